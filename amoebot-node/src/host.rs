@@ -1,0 +1,95 @@
+//! The seam between an algorithm and the engine that runs it.
+
+use std::{
+    cell::Cell,
+    panic::{self, AssertUnwindSafe},
+    rc::Rc,
+    sync::{Arc, Once},
+    task::{Context, Poll, Waker},
+};
+
+use amoebot_protocol::{
+    declaration::Declaration,
+    operation::{Operation, Reply, Verdict},
+    port::PortTable,
+};
+use futures::future::LocalBoxFuture;
+
+/// Carries out an algorithm's operations. A call that is `Pending` ends through `resume`.
+pub trait Host {
+    fn call(&self, operation: Operation) -> Poll<Reply>;
+
+    /// The guard of this action held. The host may hold the action back, or never let it start.
+    fn begin(&self, label: &'static str) -> Poll<Reply>;
+
+    fn resume(&self) -> Poll<Reply>;
+
+    /// The amoebot's current ports, for naming one. Their connections are not to be looked at.
+    fn outline(&self) -> Arc<PortTable>;
+
+    /// A wrapper has chosen an action of the algorithm inside it.
+    fn choose(&self, _label: &'static str) {}
+
+    /// The guards have looked at the shape of a neighbour in a snapshot.
+    fn notice_shapes(&self) {}
+
+    /// Whether something that the guards looked at has changed since.
+    fn is_stale(&self) -> bool {
+        false
+    }
+}
+
+pub(crate) trait Runner {
+    fn activate(self: Rc<Self>, host: Rc<dyn Host>, lot: usize) -> LocalBoxFuture<'static, Verdict>;
+}
+
+/// An algorithm with its parameters and wrappers, ready to run on one thread.
+#[derive(Clone)]
+pub struct Program {
+    pub declaration: Rc<Declaration>,
+    /// How many values of `lot` can lead to different actions.
+    pub choices: usize,
+    pub(crate) runner: Rc<dyn Runner>,
+}
+
+impl Program {
+    /// Starts one activation. Unless the algorithm orders its actions, `lot` says which is tried first.
+    pub fn activate(&self, host: Rc<dyn Host>, lot: usize) -> Activation {
+        Activation(self.runner.clone().activate(host, lot))
+    }
+}
+
+/// An activation in progress.
+pub struct Activation(LocalBoxFuture<'static, Verdict>);
+
+thread_local! {
+    /// Set while an algorithm runs; the panic hook leaves its message here.
+    static PANIC: Cell<Option<String>> = const { Cell::new(None) };
+}
+
+impl Activation {
+    /// Runs the algorithm until it waits for its host, or ends.
+    pub fn advance(&mut self) -> Poll<Verdict> {
+        capture_panics();
+        let outer = PANIC.replace(Some(String::new()));
+        let polled =
+            panic::catch_unwind(AssertUnwindSafe(|| self.0.as_mut().poll(&mut Context::from_waker(Waker::noop()))));
+        let message = PANIC.replace(outer);
+        polled.unwrap_or_else(|_| Poll::Ready(Verdict::Fault(message.unwrap_or_default())))
+    }
+}
+
+/// A panic in an algorithm is a result to report. Every other panic prints as usual.
+fn capture_panics() {
+    static HOOK: Once = Once::new();
+    HOOK.call_once(|| {
+        let usual = panic::take_hook();
+        panic::set_hook(Box::new(move |info| match PANIC.take() {
+            Some(_) => PANIC.set(Some(info.to_string().replace('\n', " "))),
+            None => usual(info),
+        }));
+    });
+}
+
+/// The fault of an algorithm that is `Pending` although its host is not.
+pub const FOREIGN_AWAIT: &str = "the algorithm waits for something that is not an operation";

@@ -1,0 +1,241 @@
+//! The system layer of one amoebot: a state machine with no socket, clock or task.
+//!
+//! [`SystemLayer`] runs the algorithm's activations. The modules below each add one concern to the
+//! `Core` that the algorithm calls into.
+
+mod activation;
+mod change;
+mod link;
+mod lock;
+mod messages;
+mod operations;
+mod pacer;
+
+use std::{cell::RefCell, collections::VecDeque, mem, rc::Rc, sync::Arc, task::Poll};
+
+use amoebot_protocol::{
+    AmoebotId, LinkId, Micros,
+    control::{Brief, Final, Gates, Introduction, Tally, ToNode, ToServer},
+    event::Event,
+    operation::{Failure, Reply},
+    peer::PeerMessage,
+    port::PortTable,
+    random::{Generator, Stream},
+};
+
+use self::{
+    activation::{Interest, Phase, Step},
+    change::PendingChange,
+    link::Link,
+    lock::Locks,
+    operations::Call,
+    pacer::Pacer,
+};
+use crate::{
+    host::{Activation, Program},
+    memory::PublicMemory,
+};
+
+pub enum Input {
+    Server(ToNode),
+    Peer(LinkId, PeerMessage),
+    /// The time of [`SystemLayer::deadline`] has come.
+    Timeout,
+}
+
+pub enum Effect {
+    Server(ToServer),
+    Peer {
+        link: LinkId,
+        peer: AmoebotId,
+        message: PeerMessage,
+    },
+    /// Dial this link, or expect the neighbour to.
+    Open(Introduction),
+    /// Nothing more is on its way in either direction.
+    Close(LinkId),
+    Trace(Event),
+}
+
+pub struct SystemLayer {
+    core: Rc<SharedCore>,
+    program: Program,
+    activation: Option<Activation>,
+}
+
+/// The algorithm holds this as its `Host`.
+struct SharedCore(RefCell<Core>);
+
+struct Core {
+    id: AmoebotId,
+    now: Micros,
+    effects: Vec<Effect>,
+    tracing: bool,
+    gates: Gates,
+    move_bound: Micros,
+    pacer: Option<Box<Pacer>>,
+    /// For the algorithm alone, so that its draws do not depend on the engine's.
+    algorithm_random: Generator,
+    random: Generator,
+
+    memory: PublicMemory,
+    table: Arc<PortTable>,
+    links: Vec<Link>,
+    change: Option<PendingChange>,
+    /// What arrived while a change was pending.
+    held: VecDeque<(LinkId, PeerMessage)>,
+    /// Whether the amoebot has agreed to a neighbour's handover that has not yet ended.
+    in_handover: bool,
+    locks: Locks,
+
+    phase: Phase,
+    call: Call,
+    interest: Interest,
+
+    tally: Tally,
+    /// All messages between neighbours, for the termination waves.
+    sent: u64,
+    received: u64,
+    probed: bool,
+}
+
+impl SystemLayer {
+    pub fn new(brief: Brief, program: Program) -> Self {
+        let core = Core {
+            id: brief.id,
+            now: 0,
+            effects: Vec::new(),
+            tracing: brief.tracing,
+            gates: brief.gates,
+            move_bound: brief.move_bound,
+            algorithm_random: Stream::Algorithm(brief.id).of(brief.seed),
+            random: Stream::SystemLayer(brief.id).of(brief.seed),
+            memory: PublicMemory::new(&program.declaration, brief.is_seed, brief.memory),
+            pacer: Pacer::new(brief.id, brief.seed, brief.timing),
+            table: Arc::default(),
+            links: Vec::new(),
+            change: None,
+            held: VecDeque::new(),
+            in_handover: false,
+            locks: Locks::default(),
+            phase: Phase::Unstarted,
+            call: Call::None,
+            interest: Interest::default(),
+            tally: Tally::default(),
+            sent: 0,
+            received: 0,
+            probed: false,
+        };
+        Self { core: Rc::new(SharedCore(RefCell::new(core))), program, activation: None }
+    }
+
+    /// Takes one input, and appends what is to be done about it to `effects`.
+    pub fn handle(&mut self, now: Micros, input: Input, effects: &mut Vec<Effect>) {
+        let mut core = self.core.0.borrow_mut();
+        core.now = now;
+        mem::swap(&mut core.effects, effects);
+        let is_timeout = matches!(input, Input::Timeout);
+        core.accept(input);
+        // At most one activation starts per input, so that the driver gets its turn in between.
+        let mut may_start = is_timeout;
+        while let Some(step) = core.next_step(mem::take(&mut may_start), self.program.choices) {
+            drop(core);
+            if let Step::Start { lot } = step {
+                self.activation = Some(self.program.activate(self.core.clone(), lot));
+            }
+            let progress = self.activation.as_mut().map_or(Poll::Pending, Activation::advance);
+            core = self.core.0.borrow_mut();
+            match progress {
+                Poll::Ready(verdict) => {
+                    self.activation = None;
+                    core.conclude(verdict);
+                }
+                Poll::Pending => core.expect_blocked(),
+            }
+        }
+        core.answer_probe();
+        mem::swap(&mut core.effects, effects);
+    }
+
+    /// When to give `Input::Timeout` next. It may be in the past.
+    pub fn deadline(&self) -> Option<Micros> {
+        self.core.0.borrow().deadline()
+    }
+}
+
+impl Core {
+    fn accept(&mut self, input: Input) {
+        match input {
+            Input::Server(ToNode::Stop) => {
+                self.phase = Phase::Stopped;
+                let memory = self.memory.declared().to_vec();
+                self.tell(ToServer::Final(Box::new(Final { memory, tally: self.tally })));
+            }
+            _ if self.phase == Phase::Stopped => {}
+            Input::Server(ToNode::Prepare(change)) => self.prepare(*change),
+            Input::Server(ToNode::Commit) => self.commit(),
+            Input::Server(ToNode::Occupied) => self.call = Call::Ready(Reply::Failed(Failure::Occupied)),
+            Input::Server(ToNode::Retracted) => self.back_off(),
+            Input::Server(ToNode::Probe) => self.probed = true,
+            Input::Server(ToNode::Activate) => self.phase = Phase::Granted,
+            Input::Server(ToNode::Execute) => self.execute(),
+            Input::Server(other) => self.trouble(format!("the server sent {other:?} in the middle of the run")),
+            Input::Peer(link, message) => self.arrive(link, message),
+            Input::Timeout => (0..self.links.len()).for_each(|index| self.pump(index)),
+        }
+    }
+
+    fn deadline(&self) -> Option<Micros> {
+        let step = match (&self.phase, &self.call) {
+            (Phase::Stopped, _) => return None,
+            _ if self.change.is_some() => None,
+            (Phase::Due(at), _) | (_, Call::Paused { until: at, .. } | Call::BackingOff { until: at, .. }) => Some(*at),
+            _ => None,
+        };
+        // Without a pacer, no message ever waits.
+        let links = if self.pacer.is_some() { &self.links[..] } else { &[] };
+        links.iter().filter_map(Link::deadline).chain(step).min()
+    }
+
+    /// A node answers only once nothing but a message could make it act again.
+    fn answer_probe(&mut self) {
+        if self.probed
+            && (matches!(self.phase, Phase::Asleep | Phase::Wanting) || matches!(self.call, Call::Gated(_)))
+            && self.change.is_none()
+            && self.deadline().is_none()
+        {
+            self.probed = false;
+            self.tell(ToServer::Passive { sent: self.sent, received: self.received });
+        }
+    }
+
+    fn tell(&mut self, message: ToServer) {
+        self.effects.push(Effect::Server(message));
+    }
+
+    fn trace(&mut self, event: impl FnOnce() -> Event) {
+        if self.tracing {
+            self.effects.push(Effect::Trace(event()));
+        }
+    }
+
+    /// The algorithm is at fault, which ends the run.
+    fn fault(&mut self, mut cause: String) {
+        // The cause may quote any text of the algorithm's, and has to fit in a frame.
+        if let Some((end, _)) = cause.char_indices().nth(1000) {
+            cause.truncate(end);
+        }
+        self.trace(|| Event::Rest(amoebot_protocol::operation::Verdict::Fault(cause.clone())));
+        self.halt(ToServer::Fault(cause));
+    }
+
+    /// The server or a neighbour has broken the protocol, which ends the run.
+    fn trouble(&mut self, cause: String) {
+        self.halt(ToServer::Trouble(cause));
+    }
+
+    fn halt(&mut self, report: ToServer) {
+        self.phase = Phase::Stopped;
+        self.tell(report);
+    }
+}

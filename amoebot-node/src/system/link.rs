@@ -1,0 +1,152 @@
+//! The sending side of a link: the outgoing buffer, and the messages on their way.
+
+use std::collections::VecDeque;
+
+use amoebot_protocol::{
+    AmoebotId, LinkId, Micros,
+    event::{Event, Transfer},
+    operation::Reply,
+    peer::PeerMessage,
+    value::VariableSet,
+};
+
+use super::{Call, Core, Effect};
+
+/// Further messages stay in the buffer, so that a loop of Writes cannot fill the memory.
+const MAX_TRAVELLING: usize = 64;
+
+pub(super) struct Link {
+    pub(super) id: LinkId,
+    peer: AmoebotId,
+    buffer: VecDeque<Waiting>,
+    /// Sent, and so beyond the reach of a flush, but not yet due at the neighbour.
+    travelling: VecDeque<(Micros, PeerMessage)>,
+    /// Our variables that the neighbour's guards have read.
+    pub(super) watched: VariableSet,
+    /// The neighbour's variables that our guards have read.
+    pub(super) watching: VariableSet,
+    /// Whether this activation has sent something that it has to see land.
+    pub(super) unlanded: bool,
+    pub(super) closing: bool,
+    pub(super) peer_has_closed: bool,
+}
+
+struct Waiting {
+    message: PeerMessage,
+    send_at: Micros,
+    travel: Micros,
+}
+
+impl Link {
+    pub(super) fn new(id: LinkId, peer: AmoebotId) -> Self {
+        Self {
+            id,
+            peer,
+            buffer: VecDeque::new(),
+            travelling: VecDeque::new(),
+            watched: VariableSet::EMPTY,
+            watching: VariableSet::EMPTY,
+            unlanded: false,
+            closing: false,
+            peer_has_closed: false,
+        }
+    }
+
+    pub(super) fn deadline(&self) -> Option<Micros> {
+        self.next_send().into_iter().chain(self.travelling.front().map(|(due, _)| *due)).min()
+    }
+
+    fn next_send(&self) -> Option<Micros> {
+        self.buffer.front().filter(|_| self.travelling.len() < MAX_TRAVELLING).map(|waiting| waiting.send_at)
+    }
+}
+
+impl Core {
+    pub(super) fn link_index(&self, link: LinkId) -> Option<usize> {
+        self.links.iter().position(|known| known.id == link)
+    }
+
+    pub(super) fn trace_transfer(&mut self, event: fn(Transfer) -> Event, index: usize, message: &PeerMessage) {
+        if self.tracing && message.kind().is_some() {
+            let Link { id, peer, .. } = self.links[index];
+            self.trace(|| event(Transfer { link: id, peer, message: message.clone() }));
+        }
+    }
+
+    /// Puts a message into the outgoing buffer of the link at `index`.
+    pub(super) fn enqueue(&mut self, index: usize, message: PeerMessage) {
+        if self.links[index].closing {
+            self.trace_transfer(Event::Buffer, index, &message);
+            return self.discard(index, &message);
+        }
+        let (wait, travel) = message.kind().map_or((0, 0), |kind| self.delay(kind, Some(self.links[index].peer)));
+        let link = &self.links[index];
+        if wait == 0 && link.buffer.is_empty() && link.travelling.len() < MAX_TRAVELLING {
+            return self.send(index, message, self.now + travel);
+        }
+        self.trace_transfer(Event::Buffer, index, &message);
+        self.links[index].buffer.push_back(Waiting { message, send_at: self.now + wait, travel });
+    }
+
+    /// Moves on whatever is due.
+    pub(super) fn pump(&mut self, index: usize) {
+        let now = self.now;
+        loop {
+            let link = &mut self.links[index];
+            if link.travelling.front().is_some_and(|(due, _)| *due <= now)
+                && let Some((_, message)) = link.travelling.pop_front()
+            {
+                self.effects.push(Effect::Peer { link: link.id, peer: link.peer, message });
+            } else if link.next_send().is_some_and(|due| due <= now)
+                && let Some(waiting) = link.buffer.pop_front()
+            {
+                // Counted from when it was due, so that a coarse timer does not stretch the delay twice.
+                self.send(index, waiting.message, waiting.send_at + waiting.travel);
+            } else {
+                return;
+            }
+        }
+    }
+
+    fn send(&mut self, index: usize, message: PeerMessage, arrival: Micros) {
+        self.trace_transfer(Event::Send, index, &message);
+        self.sent += 1;
+        self.tally.messages += u64::from(message.kind().is_some());
+        if matches!(message, PeerMessage::WriteRequest { .. }) {
+            self.call = Call::Ready(Reply::Done);
+        }
+        let link = &mut self.links[index];
+        link.unlanded |= matches!(message, PeerMessage::WriteRequest { .. });
+        if arrival <= self.now && link.travelling.is_empty() {
+            self.effects.push(Effect::Peer { link: link.id, peer: link.peer, message });
+        } else {
+            link.travelling.push_back((arrival, message));
+        }
+    }
+
+    /// Starts a teardown: flushes the buffer, and says farewell behind all that was sent.
+    pub(super) fn close(&mut self, index: usize) {
+        while let Some(waiting) = self.links[index].buffer.pop_front() {
+            self.discard(index, &waiting.message);
+        }
+        self.links[index].closing = true;
+        self.send(index, PeerMessage::Farewell, self.now);
+    }
+
+    /// Flushes the request of the operation in progress, and says whether it was still there.
+    pub(super) fn withdraw_request(&mut self, index: usize) -> bool {
+        use PeerMessage::{PullRequest, PushRequest, ReadRequest, WriteRequest};
+        let buffer = &mut self.links[index].buffer;
+        let position = buffer.iter().position(|waiting| {
+            matches!(waiting.message, ReadRequest { .. } | WriteRequest { .. } | PullRequest(_) | PushRequest(_))
+        });
+        let Some(waiting) = position.and_then(|position| buffer.remove(position)) else { return false };
+        self.discard(index, &waiting.message);
+        true
+    }
+
+    fn discard(&mut self, index: usize, message: &PeerMessage) {
+        self.trace_transfer(Event::Flush, index, message);
+        self.tally.flushed += u64::from(message.kind().is_some());
+    }
+}

@@ -1,0 +1,65 @@
+//! Draws the delays that the adversary gives one amoebot.
+
+use amoebot_protocol::{
+    AmoebotId, Micros,
+    event::Event,
+    peer::Kind,
+    random::{Generator, Stream},
+    timing::{Stage, Stall, Timing},
+};
+use rand::Rng;
+
+use super::Core;
+
+pub(super) struct Pacer {
+    timing: Timing,
+    random: Generator,
+    /// How often each kind has come up.
+    counts: [u32; Kind::Operation as usize + 1],
+}
+
+impl Pacer {
+    /// `None` if the amoebot is never delayed.
+    pub(super) fn new(id: AmoebotId, seed: u64, mut timing: Timing) -> Option<Box<Self>> {
+        timing.stalls.sort_by_key(|stall| (stall.kind, stall.nth));
+        (!timing.is_zero())
+            .then(|| Box::new(Self { timing, random: Stream::Delays(id).of(seed), counts: Default::default() }))
+    }
+
+    fn draw(&mut self, amoebot: AmoebotId, kind: Kind, to: Option<AmoebotId>, now: Micros) -> Stall {
+        let nth = self.counts[kind as usize];
+        self.counts[kind as usize] = nth.wrapping_add(1);
+        if let Ok(index) = self.timing.stalls.binary_search_by_key(&(kind, nth), |stall| (stall.kind, stall.nth)) {
+            return self.timing.stalls[index];
+        }
+        let random = &mut self.random;
+        let rule =
+            self.timing.rules.iter().find(|rule| {
+                rule.matches(kind, to, now) && (rule.chance >= 1.0 || random.random::<f64>() < rule.chance)
+            });
+        let (total, stage) = match rule {
+            Some(rule) => (rule.delay.draw(random), rule.stage),
+            None if kind == Kind::Operation => (0, Stage::Both),
+            None => (self.timing.delay.draw(random), Stage::Both),
+        };
+        let wait = match stage {
+            _ if total == 0 || !kind.is_message() => total,
+            Stage::Both => random.random_range(0..=total),
+            Stage::Buffer => total,
+            Stage::Travel => 0,
+        };
+        Stall { amoebot, kind, nth, wait, travel: total - wait }
+    }
+}
+
+impl Core {
+    /// How long the next thing of this kind waits, and then travels.
+    pub(super) fn delay(&mut self, kind: Kind, to: Option<AmoebotId>) -> (Micros, Micros) {
+        let Some(pacer) = &mut self.pacer else { return (0, 0) };
+        let stall = pacer.draw(self.id, kind, to, self.now);
+        if stall.wait > 0 || stall.travel > 0 {
+            self.trace(|| Event::Stall(stall));
+        }
+        (stall.wait, stall.travel)
+    }
+}

@@ -1,0 +1,77 @@
+//! Numbers the events of a run, and hands them to a trace file and an observer.
+
+use std::{io, path::Path};
+
+use amoebot_protocol::{
+    Micros,
+    declaration::Declaration,
+    event::{Event, Source},
+    process::Error,
+    setup::Setup,
+    trace::{Engine, Header, Record, Sink, TraceWriter},
+};
+
+use crate::report::{Ending, Remains};
+
+/// Where the events of a run are to go.
+#[derive(Default)]
+pub struct Taps<'a> {
+    pub trace: Option<&'a Path>,
+    pub observer: Option<&'a mut dyn Sink>,
+}
+
+pub struct Recorder<'a> {
+    writer: Option<TraceWriter>,
+    observer: Option<&'a mut dyn Sink>,
+    clock: u64,
+    error: Option<io::Error>,
+}
+
+impl<'a> Recorder<'a> {
+    pub fn new(taps: Taps<'a>, engine: Engine, setup: &Setup, declaration: &Declaration) -> Result<Self, Error> {
+        let create = |path: &Path| {
+            TraceWriter::create(path, &Header::new(engine, setup, declaration))
+                .map_err(|error| Error::broken(format_args!("cannot write {}", path.display()), error))
+        };
+        Ok(Self { writer: taps.trace.map(create).transpose()?, observer: taps.observer, clock: 0, error: None })
+    }
+
+    /// Whether anybody wants events at all.
+    pub fn is_on(&self) -> bool {
+        self.writer.is_some() || self.observer.is_some()
+    }
+
+    pub fn record(&mut self, us: Micros, by: Source, event: Event) {
+        self.clock += 1;
+        let record = Record { clock: self.clock, us, by, event };
+        self.each(|sink| sink.record(&record));
+    }
+
+    pub fn flush(&mut self) {
+        self.each(|sink| sink.flush());
+    }
+
+    /// Why the run has to stop, once events are being lost.
+    pub fn failure(&self) -> Option<Ending> {
+        self.error.as_ref().map(|error| Ending::broken(format!("cannot write the trace: {error}")))
+    }
+
+    /// Writes the last events, and gives the ending to report.
+    pub fn finish(mut self, us: Micros, ending: Ending, remains: &[Remains]) -> Ending {
+        if self.is_on() {
+            for (Remains { head, tail, memory }, amoebot) in remains.iter().zip(0..) {
+                self.record(us, None, Event::Final { amoebot, head: *head, tail: *tail, memory: memory.clone() });
+            }
+            self.record(us, None, Event::End { outcome: ending.outcome, error: ending.error.clone() });
+            self.flush();
+        }
+        self.failure().unwrap_or(ending)
+    }
+
+    fn each(&mut self, mut act: impl FnMut(&mut dyn Sink) -> io::Result<()>) {
+        if self.error.is_none() {
+            let written = self.writer.as_mut().map_or(Ok(()), |writer| act(writer));
+            self.error = written.and(self.observer.as_mut().map_or(Ok(()), |observer| act(*observer))).err();
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! The result as people read it in a terminal.
+
+use amoebot_protocol::{declaration::Declaration, event::Outcome, setup::Site};
+
+use super::{Report, States};
+
+const GLYPHS: [char; 8] = ['◉', '○', '◇', '◆', '●', '△', '▲', '□'];
+const NO_STATE: char = '•';
+const TAIL: char = '∘';
+const MAX_ROWS: i64 = 45;
+const MAX_COLUMNS: i64 = 110;
+
+pub fn summary(report: &Report, declaration: Option<&Declaration>) -> String {
+    let states = States::of(declaration);
+    let mut legend: Vec<_> = states
+        .census(report)
+        .into_iter()
+        .map(|(index, name, count)| format!("{} {count} {}", glyph(Some(index)), name.escape_debug()))
+        .collect();
+    if report.amoebots.iter().any(|amoebot| amoebot.tail.is_some()) {
+        legend.push(format!("{TAIL} a tail"));
+    }
+    let legend = if legend.is_empty() { String::new() } else { format!("\n  {}\n", legend.join("   ")) };
+
+    let ending = match report.outcome {
+        Outcome::Terminated => "Terminated",
+        Outcome::Limit => "Reached --max-actions",
+        Outcome::Timeout => "Timed out",
+        Outcome::Interrupted => "Interrupted",
+        Outcome::Failed => "Failed",
+    };
+    let time = report.elapsed_s.map(|seconds| format!(" after {seconds:.2} s")).unwrap_or_default();
+    let goal = match (&report.goal_missed, report.goal_met) {
+        (Some(missing), _) => format!("; goal missed: {missing}"),
+        (None, Some(_)) => "; goal met".into(),
+        (None, None) => String::new(),
+    };
+    let counts = report.counts;
+    let rounds = counts.rounds.map(|rounds| format!(", {rounds} rounds")).unwrap_or_default();
+    format!(
+        "\n{}{legend}\n{ending}{time}{goal}.\n{} on {} amoebots, seed {}\n\
+         {} moves, {} actions ({} failed), {} messages ({} flushed), {} collisions{rounds}\n",
+        picture(report, &states),
+        report.algorithm,
+        report.amoebots.len(),
+        report.seed,
+        counts.moves,
+        counts.actions,
+        counts.failed_actions,
+        counts.messages,
+        counts.flushed,
+        counts.collisions,
+    )
+}
+
+fn glyph(state: Option<usize>) -> char {
+    state.map_or(NO_STATE, |index| GLYPHS[index % GLYPHS.len()])
+}
+
+fn picture(report: &Report, states: &States<'_>) -> String {
+    let place = |Site(x, y): Site| (-i64::from(y), 2 * i64::from(x) + i64::from(y));
+    let marks: Vec<_> = (report.amoebots.iter())
+        .flat_map(|amoebot| {
+            [Some((place(amoebot.head), glyph(states.index(amoebot)))), amoebot.tail.map(|tail| (place(tail), TAIL))]
+        })
+        .flatten()
+        .collect();
+    let extent = |part: fn(&(i64, i64)) -> i64| {
+        let values = || marks.iter().map(|(place, _)| part(place));
+        let least = values().min().unwrap_or(0);
+        (least, values().max().unwrap_or(0) - least + 1)
+    };
+    let ((top, rows), (left, columns)) = (extent(|place| place.0), extent(|place| place.1));
+    if rows > MAX_ROWS || columns > MAX_COLUMNS {
+        return "  (The shape is too large to draw here; --svg FILE draws it.)\n".into();
+    }
+    let mut grid = vec![vec![' '; columns as usize]; rows as usize];
+    for ((row, column), mark) in marks {
+        grid[(row - top) as usize][(column - left) as usize] = mark;
+    }
+    grid.into_iter().map(|row| format!("  {}\n", String::from_iter(row).trim_end())).collect()
+}

@@ -1,0 +1,261 @@
+//! Scenarios: the settings of an experiment, from flags and from a TOML file.
+
+mod file;
+mod outputs;
+mod rules;
+
+use std::{
+    collections::BTreeMap,
+    fmt::Display,
+    path::{Path, PathBuf},
+};
+
+use amoebot_protocol::{
+    declaration::Declaration,
+    delay::{Delay, Span},
+    process::Error,
+    setup::{Concurrency, Contention, Fairness, MemorySize, Orientation, Recipe, Setup},
+    timing::Timing,
+};
+use serde::Deserialize;
+
+use self::rules::{Rule, Slow};
+pub use self::{
+    file::parse,
+    outputs::{Outputs, check_writable},
+};
+use crate::{
+    layout::{self, Generator, MAX_AMOEBOTS, Origin, Position},
+    text_file,
+};
+
+const DEFAULT_AMOEBOTS: usize = 19;
+
+/// What is not set takes its default. In a file, each key is its flag's name.
+#[derive(clap::Args, Clone, Debug, Default, Deserialize)]
+#[serde(default, rename_all = "kebab-case", deny_unknown_fields)]
+#[command(next_help_heading = "Settings", about = None, long_about = None)]
+pub struct Scenario {
+    /// The algorithm to run; `amoebot algorithms` lists them [default: hexagon]
+    #[arg(long, value_name = "NAME")]
+    pub algorithm: Option<String>,
+
+    /// A parameter of the algorithm; may be repeated
+    #[arg(long, value_name = "KEY=VALUE", value_parser = file::key_and_value)]
+    #[serde(deserialize_with = "file::parameters")]
+    pub param: Vec<(String, String)>,
+
+    /// How many amoebots a generated layout has [default: 19]
+    #[arg(short = 'n', long, value_name = "N")]
+    #[serde(alias = "n")]
+    pub amoebots: Option<usize>,
+
+    /// blob, line, hexagon, ring, or a CSV file [default: blob]
+    #[arg(long, value_name = "NAME|FILE")]
+    pub layout: Option<PathBuf>,
+
+    /// The seed of every random choice [default: random]
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+
+    /// assorted, common-chirality, common-direction or common [default: assorted]
+    #[arg(long, value_name = "VARIANT")]
+    pub orientation: Option<Orientation>,
+
+    /// asynchronous, synchronous, isolated:K or sequential [default: asynchronous]
+    #[arg(long, value_name = "VARIANT")]
+    pub concurrency: Option<Concurrency>,
+
+    /// weak, strong or unfair [default: weak]
+    #[arg(long, value_name = "VARIANT")]
+    pub fairness: Option<Fairness>,
+
+    /// constant, oblivious, finite:BYTES or unbounded [default: constant]
+    #[arg(long, value_name = "VARIANT")]
+    pub memory: Option<MemorySize>,
+
+    /// Wrap the algorithm in the concurrency control framework
+    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true)]
+    pub framework: Option<bool>,
+
+    /// The delay of each message and step: 0, 2ms, 0..5ms, exp:2ms or pareto:1ms [default: 0]
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    pub delay: Option<Delay>,
+
+    /// How long a movement takes, written as --delay is [default: 0]
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    pub move_time: Option<Delay>,
+
+    /// How colliding expansions are decided: arbiter or backoff [default: arbiter]
+    #[arg(long, value_name = "RULE")]
+    pub contention: Option<Contention>,
+
+    /// Stop after this time, counted from the start of the run (virtual time in a simulation)
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    pub timeout: Option<Span>,
+
+    /// Stop after exactly this many actions
+    #[arg(long, value_name = "N")]
+    pub max_actions: Option<u64>,
+
+    #[arg(skip)]
+    delay_rule: Vec<Rule>,
+
+    #[arg(skip)]
+    slow: Vec<Slow>,
+
+    /// A layout given by a program. It overrides `layout`.
+    #[arg(skip)]
+    #[serde(skip)]
+    pub positions: Option<Vec<Position>>,
+
+    /// The file and line of each setting that came from a file.
+    #[arg(skip)]
+    #[serde(skip)]
+    sources: BTreeMap<String, String>,
+}
+
+/// A scenario with every choice made.
+pub struct Plan {
+    pub setup: Setup,
+    origin: Origin,
+}
+
+impl Plan {
+    /// Checks a setup that was read from a file or put together by hand.
+    pub fn new(setup: Setup) -> Result<Self, Error> {
+        layout::validate(&setup.placements, &Origin::default())?;
+        Ok(Self { setup, origin: Origin::default() })
+    }
+
+    /// Refuses a run that breaks the algorithm's assumptions about layout or memory.
+    pub fn admit(&self, declaration: &Declaration) -> Result<(), Error> {
+        declaration.check_fits(self.setup.memory).map_err(Error::BadInput)?;
+        layout::admit(&self.setup.placements, &self.origin, declaration)
+    }
+}
+
+impl Scenario {
+    pub fn read(path: &Path) -> Result<(Self, Outputs), Error> {
+        parse(&text_file::read(path)?, path)
+    }
+
+    /// These settings, with those of `base` where they are silent.
+    pub fn over(self, base: Self) -> Self {
+        let mut sources = base.sources;
+        macro_rules! pick {
+            ($field:ident) => {
+                self.$field.inspect(|_| drop(sources.remove(stringify!($field)))).or(base.$field)
+            };
+        }
+        // A layout file brings its own size, whatever the scenario's was.
+        let brings_size = self.layout.as_deref().is_some_and(|layout| generator(layout).is_none());
+        Self {
+            algorithm: pick!(algorithm),
+            param: [base.param, self.param].concat(),
+            amoebots: if brings_size { self.amoebots } else { pick!(amoebots) },
+            layout: pick!(layout),
+            seed: pick!(seed),
+            orientation: pick!(orientation),
+            concurrency: pick!(concurrency),
+            fairness: pick!(fairness),
+            memory: pick!(memory),
+            framework: pick!(framework),
+            delay: pick!(delay),
+            move_time: pick!(move_time),
+            contention: pick!(contention),
+            timeout: pick!(timeout),
+            max_actions: pick!(max_actions),
+            delay_rule: [self.delay_rule, base.delay_rule].concat(),
+            slow: [self.slow, base.slow].concat(),
+            positions: self.positions.or(base.positions),
+            sources,
+        }
+    }
+
+    /// An error about a setting, with its file and line if it came from one.
+    pub fn refuse(&self, setting: &str, cause: impl Display) -> Error {
+        Error::bad_input(self.sources.get(setting).cloned().unwrap_or_else(|| format!("--{setting}")), cause)
+    }
+
+    pub fn recipe(&self, default_algorithm: &str) -> Recipe {
+        Recipe {
+            algorithm: self.algorithm.as_deref().unwrap_or(default_algorithm).trim().into(),
+            parameters: self.param.iter().cloned().collect(),
+            framework: self.framework.unwrap_or(false),
+        }
+    }
+
+    /// Whether the layout is fixed by a file or a program, rather than generated.
+    pub fn has_fixed_layout(&self) -> bool {
+        self.positions.is_some() || self.layout_file().is_some()
+    }
+
+    pub fn layout_file(&self) -> Option<&Path> {
+        self.layout.as_deref().filter(|layout| generator(layout).is_none())
+    }
+
+    /// The seed, drawn now if there was none.
+    pub fn fix_seed(&mut self) -> u64 {
+        *self.seed.get_or_insert_with(random_seed)
+    }
+
+    pub fn plan(&self, default_algorithm: &str) -> Result<Plan, Error> {
+        let seed = self.seed.unwrap_or_else(random_seed);
+        let (positions, origin) = self.lay_out(seed)?;
+        let placements = layout::place(&positions, &origin, self.orientation.unwrap_or(Orientation::Assorted), seed)?;
+        let setup = Setup {
+            recipe: self.recipe(default_algorithm),
+            seed,
+            concurrency: self.concurrency.unwrap_or(Concurrency::Asynchronous),
+            fairness: self.fairness.unwrap_or(Fairness::Weak),
+            memory: self.memory.unwrap_or(MemorySize::Constant),
+            contention: self.contention.unwrap_or(Contention::Arbiter),
+            timing: Timing {
+                delay: self.delay.unwrap_or_default(),
+                rules: self.rules(placements.len())?,
+                stalls: Vec::new(),
+            },
+            move_time: self.move_time.unwrap_or_default(),
+            timeout: self.timeout,
+            max_actions: self.max_actions,
+            placements,
+        };
+        Ok(Plan { setup, origin })
+    }
+
+    fn lay_out(&self, seed: u64) -> Result<(Vec<Position>, Origin), Error> {
+        if let Some(size) = self.amoebots.filter(|size| !(1..=MAX_AMOEBOTS).contains(size)) {
+            return Err(self.refuse("amoebots", format_args!("there must be 1 to {MAX_AMOEBOTS} amoebots, not {size}")));
+        }
+        let (positions, origin) = match (&self.positions, self.layout_file()) {
+            (Some(positions), _) => (positions.clone(), Origin::default()),
+            (None, Some(path)) if !path.exists() => {
+                let cause = format_args!("{:?} is neither a file nor one of blob, line, hexagon, ring", path.display());
+                return Err(self.refuse("layout", cause));
+            }
+            (None, Some(path)) => layout::parse(&text_file::read(path)?, path)?,
+            (None, None) => {
+                let generator = self.layout.as_deref().and_then(generator).unwrap_or(Generator::Blob);
+                (generator.positions(self.amoebots.unwrap_or(DEFAULT_AMOEBOTS), seed), Origin::default())
+            }
+        };
+        match self.amoebots {
+            Some(size) if size != positions.len() => {
+                Err(self
+                    .refuse("amoebots", format_args!("{size} were asked for, but the layout has {}", positions.len())))
+            }
+            _ => Ok((positions, origin)),
+        }
+    }
+}
+
+/// Small enough to type, and for every JSON reader to keep exact.
+fn random_seed() -> u64 {
+    rand::random_range(0..1_000_000_000)
+}
+
+fn generator(layout: &Path) -> Option<Generator> {
+    let text = layout.to_str()?.trim();
+    Generator::NAMES.into_iter().find(|(name, _)| name.eq_ignore_ascii_case(text)).map(|(_, generator)| generator)
+}

@@ -1,0 +1,106 @@
+//! What a run leaves behind: the result, a picture and a trace.
+
+use std::{
+    fs::{self, OpenOptions},
+    path::{Path, PathBuf},
+};
+
+use amoebot_protocol::{
+    declaration::Declaration,
+    process::{self, Error, Exit},
+};
+use serde::Deserialize;
+
+use crate::report::{self, Report};
+
+#[derive(clap::Args, Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[command(next_help_heading = "Outputs", about = None, long_about = None)]
+pub struct Outputs {
+    /// Print the result as one JSON object
+    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true)]
+    pub json: Option<bool>,
+
+    /// Draw the final configuration
+    #[arg(long, value_name = "FILE")]
+    pub svg: Option<PathBuf>,
+
+    /// Record every event, as JSON Lines (gzipped if the name ends in .gz)
+    #[arg(long, value_name = "FILE")]
+    pub trace: Option<PathBuf>,
+
+    /// Count rounds by the paper's definition
+    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true)]
+    pub rounds: Option<bool>,
+}
+
+impl Outputs {
+    pub fn json(&self) -> bool {
+        self.json == Some(true)
+    }
+
+    pub fn rounds(&self) -> bool {
+        self.rounds == Some(true)
+    }
+
+    pub fn over(self, base: Self) -> Self {
+        Self {
+            json: self.json.or(base.json),
+            svg: self.svg.or(base.svg),
+            trace: self.trace.or(base.trace),
+            rounds: self.rounds.or(base.rounds),
+        }
+    }
+
+    /// Refuses, before the run, files that cannot be written or that would replace an input.
+    pub fn check(&self, inputs: &[&Path]) -> Result<(), Error> {
+        let (svg, trace) = (self.svg.as_deref(), self.trace.as_deref());
+        svg.into_iter().chain(trace).try_for_each(|output| check_writable(output, inputs))?;
+        match svg.zip(trace) {
+            Some((svg, trace)) if std::path::absolute(svg).ok() == std::path::absolute(trace).ok() => {
+                Err(Error::bad_input(svg.display(), "--svg and --trace name the same file"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Prints and draws the result, and gives the exit code that goes with it.
+    pub fn deliver(&self, report: &Report, declaration: Option<&Declaration>) -> Result<Exit, Error> {
+        let printed = if self.json() {
+            process::print_json(report)
+        } else {
+            process::print(report::summary(report, declaration))
+        };
+        if let Some(error) = &report.error {
+            process::tell(format_args!("error: {error}"));
+        }
+        self.draw(report, declaration).and(printed).map(|()| report::exit_code(report))
+    }
+
+    pub fn draw(&self, report: &Report, declaration: Option<&Declaration>) -> Result<(), Error> {
+        let Some(path) = &self.svg else { return Ok(()) };
+        fs::write(path, report::svg(report, declaration))
+            .map_err(|error| Error::broken(format_args!("cannot write {}", path.display()), error))
+    }
+}
+
+/// Finds out whether `path` can be written, and leaves it as it is.
+pub fn check_writable(path: &Path, inputs: &[&Path]) -> Result<(), Error> {
+    let refuse =
+        |cause: &dyn std::fmt::Display| Error::bad_input(format_args!("cannot write {}", path.display()), cause);
+    match path.canonicalize() {
+        Ok(real) if inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == real)) => {
+            Err(refuse(&"it is an input of this command"))
+        }
+        // Opening a pipe would wait for its reader, and closing it would end the stream.
+        Ok(real) if !real.is_file() && !real.is_dir() => Ok(()),
+        Ok(_) => OpenOptions::new().append(true).open(path).map(drop).map_err(|error| refuse(&error)),
+        Err(_) if path.is_symlink() => Ok(()),
+        Err(_) => OpenOptions::new()
+            .write(true)
+            .create_new(true)
+            .open(path)
+            .and_then(|_| fs::remove_file(path))
+            .map_err(|error| refuse(&error)),
+    }
+}

@@ -1,0 +1,272 @@
+//! Operations: every answer has to have been true at some instant between the call and the return.
+
+use std::sync::Arc;
+
+use amoebot_protocol::{
+    AmoebotId, LinkId,
+    event::Phase,
+    operation::{Failure, Operation, Reply},
+    peer::PeerMessage,
+    trace::Record,
+    value::{LOCK, Value},
+};
+use smallvec::SmallVec;
+
+use super::{Activity, Checker, Rule, Ruling, Violation, require};
+
+/// An operation in progress, and what has been true since it was called.
+pub(super) struct Pending {
+    pub(super) operation: Operation,
+    pub(super) call: Record,
+    /// The amoebot that it addresses: the caller, or whoever was behind the port at the call.
+    pub(super) target: Option<AmoebotId>,
+    /// For a Lock, the links at the call.
+    pub(super) links: SmallVec<[LinkId; 8]>,
+    truths: SmallVec<[Reply; 1]>,
+    wrong_shape: bool,
+    in_handover: bool,
+    /// The port was without its neighbour.
+    cut_off: bool,
+    /// The site of an Expand was occupied.
+    site_taken: bool,
+    /// The answer of a Read, a Pull or a Push, if it came in time.
+    answer: Option<Reply>,
+    pub(super) has_consent: bool,
+    /// The Write was sent or applied, or the movement has ended.
+    pub(super) has_effect: bool,
+}
+
+impl Pending {
+    pub(super) fn hear(&mut self, from: AmoebotId, message: &PeerMessage) {
+        match (&self.operation, message) {
+            _ if self.target != Some(from) => {}
+            (Operation::Read { .. }, PeerMessage::ReadAck(values)) if !self.cut_off => {
+                self.answer = Some(Reply::Values(values.clone()))
+            }
+            (Operation::Pull(_), PeerMessage::PullNack) | (Operation::Push(_), PeerMessage::PushNack) => {
+                self.answer = Some(Reply::Failed(Failure::Nack))
+            }
+            (Operation::Pull(_), PeerMessage::PullAck) | (Operation::Push(_), PeerMessage::PushAck) => {
+                self.has_consent = true
+            }
+            _ => {}
+        }
+    }
+}
+
+impl Checker {
+    pub(super) fn call(&mut self, id: AmoebotId, operation: &Operation, record: &Record) -> Ruling {
+        if let Some(earlier) = &self[id].pending {
+            require!(false, Order, "amoebot {id} calls an operation while another is in progress"; &earlier.call);
+        }
+        self.require_flushes_explained(id)?;
+        if self[id].activity != Activity::Executing {
+            require!(
+                self[id].activity == Activity::Evaluating,
+                Order,
+                "amoebot {id} calls an operation while it is inactive"
+            );
+            require!(
+                matches!(operation, Operation::Connected(_) | Operation::Snapshot | Operation::Read { .. }),
+                Order,
+                "a guard of amoebot {id} does more than read"
+            );
+            require!(
+                self.step != Some(Phase::Execution),
+                Adversary,
+                "amoebot {id} evaluates a guard in an execution phase"
+            );
+        }
+        let world = self.executor.world();
+        let is_expanded = world[id].tail.is_some();
+        let pending = Pending {
+            operation: operation.clone(),
+            call: record.clone(),
+            target: operation.port().map_or(Some(id), |port| world.behind(id, port)),
+            links: if *operation == Operation::Lock {
+                world.neighbours(id).iter().filter_map(|peer| self.link_to(id, *peer)).collect()
+            } else {
+                SmallVec::new()
+            },
+            truths: SmallVec::new(),
+            wrong_shape: match operation {
+                Operation::Expand(port) => is_expanded || world[id].span(*port).is_none(),
+                Operation::Push(_) => is_expanded,
+                Operation::Contract(_) | Operation::Pull(_) => !is_expanded,
+                _ => false,
+            },
+            in_handover: operation.is_movement() && self[id].promised.is_some(),
+            cut_off: false,
+            site_taken: false,
+            answer: None,
+            has_consent: false,
+            has_effect: false,
+        };
+        drop(world);
+        self[id].pending = Some(pending);
+        self.refresh(id);
+        if let Operation::Unlock(locked) = operation {
+            self.unlock(id, locked);
+        }
+        Ok(())
+    }
+
+    /// Something has changed that these amoebots can see.
+    pub(super) fn changed(&mut self, near: &[AmoebotId]) {
+        near.iter().for_each(|id| self.refresh(*id));
+        if let Some(rounds) = &mut self.rounds {
+            rounds.suspect(near);
+            // In the atomic engine no instant lies inside an action.
+            if !self.is_atomic {
+                rounds.review(&self.executor);
+            }
+        }
+    }
+
+    /// Notes what is true now for the operation that `id` has in progress.
+    fn refresh(&mut self, id: AmoebotId) {
+        let Some(pending) = &self[id].pending else { return };
+        let world = self.executor.world();
+        let behind = pending.operation.port().map_or(Some(id), |port| world.behind(id, port));
+        let cut_off = behind.is_none() || behind != pending.target;
+        let truth = match pending.operation {
+            Operation::Connected(_) => Some(Reply::Connected(behind.is_some())),
+            Operation::Snapshot => {
+                Some(Reply::Ports(Arc::new(world.port_table(id, |neighbour| self.link_to(id, neighbour)))))
+            }
+            Operation::Read { variables, .. } => {
+                behind.filter(|_| !cut_off).map(|target| Reply::Values(world[target].memory.read(variables)))
+            }
+            _ => None,
+        };
+        let site_taken = matches!(pending.operation, Operation::Expand(port) if world[id].span(port).is_some_and(|(_, site)| world.owner(site).is_some()));
+        // The loss of a port flushes the request that waited for it, even if the link stays.
+        let explained = pending.target.filter(|_| cut_off).and_then(|target| self.link_to(id, target));
+        drop(world);
+        let subject = &mut self[id];
+        subject.flushes.retain(|(link, _)| Some(*link) != explained);
+        if let Some(pending) = &mut subject.pending {
+            pending.cut_off |= cut_off;
+            pending.site_taken |= site_taken;
+            pending.truths.extend(truth.filter(|truth| !pending.truths.contains(truth)));
+        }
+    }
+
+    pub(super) fn finish_call(&mut self, id: AmoebotId, reply: &Reply) -> Ruling {
+        let Some(pending) = self[id].pending.take() else {
+            return Err(Violation::new(
+                Rule::Order,
+                format!("amoebot {id} returns from an operation that it did not call"),
+                &[],
+            ));
+        };
+        self.require_flushes_explained(id)?;
+        let call = &pending.call;
+        match (&pending.operation, reply) {
+            (_, Reply::Failed(failure)) => self.require_cause(id, &pending, *failure)?,
+            (Operation::Connected(_) | Operation::Snapshot, _) => {
+                require!(pending.truths.contains(reply), Connected, "the answer to amoebot {id} was at no instant of the call true"; call);
+            }
+            (Operation::Read { port, .. }, _) => {
+                require!(pending.truths.contains(reply), Read, "amoebot {id} reads a value that was not there at any instant of the call"; call);
+                require!(port.is_none() || self.is_atomic || pending.answer.as_ref() == Some(reply), Read, "amoebot {id} reads a value that no answer brought it"; call);
+            }
+            (Operation::Write { .. }, Reply::Done) => {
+                require!(pending.has_effect, Write, "a Write of amoebot {id} succeeds without having been sent or applied"; call)
+            }
+            (movement, Reply::Done) if movement.is_movement() => {
+                require!(pending.has_effect, Movement, "a movement of amoebot {id} succeeds without having happened"; call)
+            }
+            (Operation::Lock, Reply::Locked(locked)) => self.lock(id, &pending, locked)?,
+            (Operation::Random, Reply::Random(bits)) => {
+                self.serial.iter_mut().for_each(|serial| serial.drew(id, *bits))
+            }
+            (Operation::Unlock(_), Reply::Done) => {}
+            _ => require!(false, Order, "the reply does not fit the operation"; call),
+        }
+        if let (Some(serial), Operation::Expand(_), Reply::Failed(_)) = (&mut self.serial, &pending.operation, reply) {
+            serial.abort(id);
+        }
+        Ok(())
+    }
+
+    fn require_cause(&self, id: AmoebotId, pending: &Pending, failure: Failure) -> Ruling {
+        let Pending { operation, call, .. } = pending;
+        match operation {
+            Operation::Write { .. } => {
+                require!(!pending.has_effect, Write, "a Write of amoebot {id} fails although it was sent"; call)
+            }
+            _ => {
+                require!(!pending.has_effect && (!operation.is_movement() || pending.in_handover || self[id].motion.is_none()), Movement, "a movement of amoebot {id} fails although it took place"; call)
+            }
+        }
+        let is_handover = matches!(operation, Operation::Pull(_) | Operation::Push(_));
+        let has_cause = match failure {
+            Failure::Shape => pending.wrong_shape,
+            Failure::Handover => pending.in_handover,
+            Failure::Occupied => pending.site_taken,
+            Failure::Disconnect if is_handover => pending.target.is_none(),
+            Failure::Disconnect => {
+                pending.cut_off && matches!(operation, Operation::Read { .. } | Operation::Write { .. })
+            }
+            Failure::Nack if self.is_atomic => {
+                let world = self.executor.world();
+                is_handover
+                    && pending.target.is_some_and(|partner| world[partner].tail.is_some() == world[id].tail.is_some())
+            }
+            Failure::Nack => is_handover && (pending.cut_off || pending.answer.is_some()),
+            Failure::Lock => *operation == Operation::Lock && (self.locks_were_kept || self.holds_locks(id)),
+        };
+        require!(has_cause, Failure, "amoebot {id} gets a {failure} without its cause"; call);
+        Ok(())
+    }
+
+    /// A Write of `writer` has left for `target`, or has been applied there without a message.
+    pub(super) fn write_left(&mut self, writer: AmoebotId, target: AmoebotId, variable: u8, value: &Value) -> Ruling {
+        let is_this = |pending: &&mut Pending| {
+            matches!(&pending.operation, Operation::Write { variable: asked, value: given, .. } if (*asked, given) == (variable, value))
+                && pending.target == Some(target)
+                && !pending.cut_off
+                && !pending.has_effect
+        };
+        let Some(pending) = self[writer].pending.as_mut().filter(is_this) else {
+            let name = self.declaration.variable_name(variable);
+            return Err(Violation::new(
+                Rule::Write,
+                format!("{name} of amoebot {target} gets the value {value}, but no Write accounts for that"),
+                &[],
+            ));
+        };
+        pending.has_effect = true;
+        self.serial.as_mut().map_or(Ok(()), |serial| serial.wrote(writer, target, variable, value))
+    }
+
+    pub(super) fn memory(&mut self, id: AmoebotId, variable: u8, value: &Value) -> Ruling {
+        if let (LOCK, Value::Bool(locked)) = (variable, value) {
+            self.executor.world_mut()[id].memory.set_flag(LOCK, *locked);
+        } else {
+            match self[id].arrived.take() {
+                Some((sent, given, arrival)) => {
+                    require!((sent, &given) == (variable, value), Write, "amoebot {id} applies another Write than it received"; &arrival)
+                }
+                None => self.write_left(
+                    self.active.iter().next().copied().filter(|_| self.is_atomic).unwrap_or(id),
+                    id,
+                    variable,
+                    value,
+                )?,
+            }
+            match self.executor.world_mut()[id].memory.write(variable, value.clone()) {
+                Ok(true) => {}
+                Ok(false) => return Ok(()),
+                Err(cause) => return Err(Violation::new(Rule::Memory, format!("amoebot {id}: {cause}"), &[])),
+            }
+        }
+        let near = {
+            let world = self.executor.world();
+            world.near(world[id].sites())
+        };
+        self.changed(&near);
+        Ok(())
+    }
+}

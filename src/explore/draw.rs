@@ -1,0 +1,190 @@
+//! Draws a trial from a seed: the layout, the orientations and the adversary itself.
+//!
+//! Uniform delays rarely hold one amoebot still while another does several things, which is what
+//! most races need. So each trial also draws how its delays are distributed.
+
+use std::ops::RangeInclusive;
+
+use amoebot_node::library::Library;
+use amoebot_protocol::{
+    AmoebotId, Micros,
+    declaration::Assumptions,
+    delay::{Delay, Span},
+    peer::Kind,
+    process::Error,
+    random::{Generator, Stream},
+    setup::{Recipe, Setup, Site},
+    timing::{DelayRule, Stage},
+};
+use lattice_server::{
+    geometry,
+    layout::{self, Position},
+    scenario::Scenario,
+};
+use rand::{
+    Rng,
+    seq::{IndexedRandom, SliceRandom},
+};
+
+use super::{USUAL_SIZES, trial::Trial, vet};
+use crate::sim;
+
+/// Longer than many actions, so that a stalled amoebot misses a lot.
+pub(super) const LONG_STALL: Micros = 20_000;
+
+/// The trials that a scenario allows. What it sets stays fixed, and the rest varies.
+pub(super) struct Space {
+    scenario: Scenario,
+    recipe: Recipe,
+    assumptions: Assumptions,
+    seed: u64,
+    sizes: RangeInclusive<usize>,
+}
+
+impl Space {
+    pub(super) fn new(
+        scenario: &Scenario,
+        sizes: Option<RangeInclusive<usize>>,
+        library: &Library,
+    ) -> Result<Self, Error> {
+        let mut scenario = scenario.clone();
+        if scenario.has_fixed_layout() && sizes.is_some() {
+            return Err(Error::bad_input("--sizes", "the layout file fixes the size"));
+        }
+        let sizes = sizes.or(scenario.amoebots.map(|size| size..=size)).unwrap_or(USUAL_SIZES);
+        let mut job = None;
+        for size in [*sizes.start(), *sizes.end()] {
+            scenario.amoebots = if scenario.has_fixed_layout() { scenario.amoebots } else { Some(size) };
+            job = Some(vet(&scenario, library)?);
+        }
+        let job = job.expect("both ends were vetted");
+        let Setup { recipe, seed, .. } = job.plan.setup;
+        Ok(Self { scenario, recipe, assumptions: job.program.declaration.assumptions.clone(), seed, sizes })
+    }
+
+    pub(super) fn recipe(&self) -> Recipe {
+        self.recipe.clone()
+    }
+
+    pub(super) fn seed(&self) -> u64 {
+        self.seed
+    }
+
+    /// Whether trials may have any layout at all.
+    pub(super) fn has_free_layout(&self) -> bool {
+        self.scenario.layout.is_none() && self.scenario.positions.is_none()
+    }
+
+    pub(super) fn trial(&self, index: u64) -> Result<Trial, Error> {
+        let mut random = Stream::Search.of(self.seed);
+        // Each trial has a stretch of the stream to itself.
+        random.set_word_pos(u128::from(index) << 32);
+        let size = random.random_range(self.sizes.clone());
+        self.trial_of_size(size, &mut random)
+    }
+
+    pub(super) fn trial_of_size(&self, size: usize, random: &mut Generator) -> Result<Trial, Error> {
+        let mut scenario = self.scenario.clone();
+        scenario.seed = Some(random.random_range(0..1 << 53));
+        if !scenario.has_fixed_layout() {
+            scenario.amoebots = Some(size);
+        }
+        if self.has_free_layout() {
+            scenario.positions = Some(self.layout(size, random));
+        }
+        let setup = scenario.plan(&self.recipe.algorithm)?.setup;
+        let mut trial = Trial { setup, options: sim::Options::default() };
+        self.draw_adversary(&mut trial, random);
+        Ok(trial)
+    }
+
+    fn layout(&self, size: usize, random: &mut Generator) -> Vec<Position> {
+        use layout::Generator::{Blob, Hexagon, Line, Ring};
+        let generator = match random.random_range(0..10) {
+            0 => Some(Line),
+            1 if self.assumptions.hole_free => Some(Hexagon),
+            1 => Some(Ring),
+            roll if roll < 5 || self.assumptions.hole_free => Some(Blob),
+            _ => None,
+        };
+        let mut sites = match generator {
+            Some(generator) => generator.sites(size, random.random()),
+            None => straggle(size, random),
+        };
+        // The first is the seed.
+        sites.swap(0, random.random_range(0..size));
+        sites.iter().map(|site| Position::at(site.0 - sites[0].0, site.1 - sites[0].1)).collect()
+    }
+
+    /// Adds delays to those that the trial has.
+    pub(super) fn draw_adversary(&self, trial: &mut Trial, random: &mut Generator) {
+        let Trial { setup, options } = trial;
+        let size = setup.placements.len();
+        let usual = |random: &mut Generator| match random.random_range(0..5) {
+            0 => Delay::default(),
+            1 => Delay::Fixed(Span(random.random_range(1..500))),
+            2 => Delay::Uniform(Span(0), Span(random.random_range(50..2000))),
+            3 => Delay::Exponential(Span(random.random_range(50..1000))),
+            _ => Delay::Pareto(Span(random.random_range(10..200))),
+        };
+        setup.timing.delay = self.scenario.delay.unwrap_or_else(|| usual(random));
+        setup.move_time =
+            self.scenario.move_time.unwrap_or_else(|| if random.random() { usual(random) } else { Delay::default() });
+        options.server_delay = if random.random_ratio(1, 4) { usual(random) } else { Delay::default() };
+        let actions = (20_000 + 200 * (size as u64).pow(2)) * if setup.recipe.framework { 10 } else { 1 };
+        options.budget = setup.max_actions.is_none().then_some(actions);
+
+        let rules = &mut setup.timing.rules;
+        if random.random_ratio(2, 3) {
+            let chance = *[0.003, 0.01, 0.03, 0.1].choose(random).expect("the list is not empty");
+            rules.extend(rare_stalls(chance, Delay::Uniform(Span(0), Span(LONG_STALL)), random));
+        }
+        let mut ids: Vec<AmoebotId> = (0..size as AmoebotId).collect();
+        match random.random_range(0..3) {
+            0 => {
+                ids.shuffle(random);
+                let slow = ids[..random.random_range(1..=size.div_ceil(3))].to_vec();
+                rules.push(DelayRule::slow(slow, Delay::Exponential(Span(random.random_range(200..3000)))));
+            }
+            1 => {
+                // Priorities: each rank is three times slower than the last, and the ranks change twice.
+                let mut after = Span(0);
+                for epoch in 0..3 {
+                    ids.shuffle(random);
+                    let until =
+                        (epoch < 2).then(|| Span(after.0 + random.random_range(1..=size as Micros * LONG_STALL)));
+                    for (rank, peers) in ids.chunks(size.div_ceil(5)).enumerate() {
+                        let delay = Delay::Fixed(Span(30 * 3u64.pow(rank as u32)));
+                        rules.push(DelayRule { after, until, ..DelayRule::slow(peers.to_vec(), delay) });
+                    }
+                    after = until.unwrap_or(after);
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+/// Rules that now and then hold up a message or a step.
+pub(super) fn rare_stalls(chance: f64, delay: Delay, random: &mut Generator) -> [DelayRule; 2] {
+    let stage = *[Stage::Both, Stage::Buffer, Stage::Travel].choose(random).expect("the list is not empty");
+    // Steps that others can see are few, so they get a better chance.
+    let steps = DelayRule {
+        kinds: vec![Kind::Activation, Kind::Update],
+        chance: (3.0 * chance).min(1.0),
+        ..DelayRule::new(delay)
+    };
+    [DelayRule { chance, stage, ..DelayRule::new(delay) }, steps]
+}
+
+/// A connected shape that grows mostly at its newest sites, so it has thin arms and may have holes.
+fn straggle(size: usize, random: &mut Generator) -> Vec<Site> {
+    let mut sites = vec![Site(0, 0)];
+    let mut taken = rustc_hash::FxHashSet::from_iter([Site(0, 0)]);
+    while sites.len() < size {
+        let from =
+            if random.random_ratio(2, 3) { sites[sites.len() - 1] } else { sites[random.random_range(0..sites.len())] };
+        sites.extend(Some(geometry::step(from, random.random_range(0..6))).filter(|site| taken.insert(*site)));
+    }
+    sites
+}

@@ -1,0 +1,203 @@
+//! A configuration seen from above: every amoebot's sites and memory.
+//!
+//! The atomic engine and the checker work on it. It shares nothing with the lattice server but plain
+//! geometry, so that the two can be held against each other.
+
+use amoebot_node::memory::PublicMemory;
+use amoebot_protocol::{
+    AmoebotId, LinkId,
+    declaration::Declaration,
+    port::{Contact, Edge, End, PortTable},
+    setup::{Setup, Site},
+    value::SHAPE,
+};
+use lattice_server::{
+    geometry::{self, Compass},
+    report::Remains,
+};
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+pub(crate) type Group = SmallVec<[AmoebotId; 16]>;
+
+#[derive(Clone)]
+pub(crate) struct World {
+    figures: Vec<Figure>,
+    owners: FxHashMap<Site, AmoebotId>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Figure {
+    pub(crate) head: Site,
+    pub(crate) tail: Option<Site>,
+    pub(crate) memory: PublicMemory,
+    /// The site that it is leaving, and who takes it over.
+    pub(crate) leaving: Option<(Site, Option<AmoebotId>)>,
+    /// Who has locked it.
+    pub(crate) holder: Option<AmoebotId>,
+    compass: Compass,
+    /// The numbers of its head and tail among the sites that it has entered, and the highest so far.
+    numbers: [u32; 3],
+}
+
+impl Figure {
+    pub(crate) fn sites(&self) -> impl Iterator<Item = Site> + use<> {
+        [self.head].into_iter().chain(self.tail)
+    }
+
+    pub(crate) fn site(&self, end: End) -> Option<Site> {
+        if end == End::Head { Some(self.head) } else { self.tail }
+    }
+
+    /// The site that a port is on and the one that it faces, if the amoebot has that port.
+    pub(crate) fn span(&self, port: Edge) -> Option<(Site, Site)> {
+        let (from, _) = self.sites().zip(self.numbers).find(|(_, number)| *number == port.site)?;
+        let to = geometry::step(from, self.compass.global(port.direction));
+        (port.direction < 6 && to != self.head && Some(to) != self.tail).then_some((from, to))
+    }
+
+    fn towards(&self, from: Site, to: Site) -> Option<u8> {
+        geometry::direction(from, to).map(|global| self.compass.local(global))
+    }
+
+    fn shows(&self, site: Site, viewer: AmoebotId) -> bool {
+        self.leaving.is_none_or(|(left, taker)| left != site || taker == Some(viewer))
+    }
+}
+
+impl World {
+    pub(crate) fn new(setup: &Setup, declaration: &Declaration) -> Self {
+        let figures = setup.placements.iter().map(|placement| Figure {
+            head: placement.site,
+            tail: None,
+            memory: PublicMemory::new(declaration, placement.seed, setup.memory),
+            leaving: None,
+            holder: None,
+            compass: Compass::of(placement),
+            numbers: [0; 3],
+        });
+        Self {
+            figures: figures.collect(),
+            owners: setup.placements.iter().map(|placement| placement.site).zip(0..).collect(),
+        }
+    }
+
+    pub(crate) fn ids(&self) -> std::ops::Range<AmoebotId> {
+        0..self.figures.len() as AmoebotId
+    }
+
+    pub(crate) fn owner(&self, site: Site) -> Option<AmoebotId> {
+        self.owners.get(&site).copied()
+    }
+
+    /// The amoebot that `id` is connected to from its site `from` at the adjacent site `to`.
+    fn connected(&self, id: AmoebotId, from: Site, to: Site) -> Option<AmoebotId> {
+        self.owner(to).filter(|other| *other != id && self[id].shows(from, *other) && self[*other].shows(to, id))
+    }
+
+    pub(crate) fn behind(&self, id: AmoebotId, port: Edge) -> Option<AmoebotId> {
+        self[id].span(port).and_then(|(from, to)| self.connected(id, from, to))
+    }
+
+    /// Those that `id` is connected to.
+    pub(crate) fn neighbours(&self, id: AmoebotId) -> Group {
+        distinct(
+            self[id]
+                .sites()
+                .flat_map(|from| geometry::around(from).into_iter().filter_map(move |to| self.connected(id, from, to))),
+        )
+    }
+
+    /// Those on or next to any of `sites`, connected or not.
+    pub(crate) fn near(&self, sites: impl Iterator<Item = Site>) -> Group {
+        distinct(
+            sites.flat_map(|site| geometry::around(site).into_iter().chain([site])).filter_map(|site| self.owner(site)),
+        )
+    }
+
+    pub(crate) fn distance(&self, a: AmoebotId, b: AmoebotId) -> u64 {
+        self[a].sites().flat_map(|from| self[b].sites().map(move |to| geometry::distance(from, to))).min().unwrap_or(0)
+    }
+
+    /// The ports of `id`. `link` names the link to a neighbour, or hides the neighbour.
+    pub(crate) fn port_table(&self, id: AmoebotId, link: impl Fn(AmoebotId) -> Option<LinkId>) -> PortTable {
+        let figure = &self[id];
+        let tail = figure.tail.and_then(|tail| figure.towards(figure.head, tail));
+        let contact = |port| {
+            let (from, to) = figure.span(port)?;
+            let neighbour = self.connected(id, from, to)?;
+            let other = &self[neighbour];
+            Some(Contact {
+                link: link(neighbour)?,
+                end: if other.head == to { End::Head } else { End::Tail },
+                direction: other.towards(to, from)?,
+                other_end: other.sites().find(|site| *site != to).and_then(|site| other.towards(to, site)),
+                mirrored: other.compass.chirality != figure.compass.chirality,
+            })
+        };
+        let edges = geometry::outline(tail)
+            .into_iter()
+            .map(|(end, direction)| Edge { site: figure.numbers[usize::from(end == End::Tail)], direction });
+        PortTable { head: figure.numbers[0], tail, ports: edges.map(|edge| (edge, contact(edge))).collect() }
+    }
+
+    /// Completes a movement that is known to be legal.
+    pub(crate) fn shift(&mut self, site: Site, giver: Option<AmoebotId>, taker: Option<AmoebotId>) {
+        if let Some(giver) = giver {
+            let figure = &mut self[giver];
+            if let Some(tail) = figure.tail.take().filter(|_| figure.head == site) {
+                (figure.head, figure.numbers[0]) = (tail, figure.numbers[1]);
+            }
+            figure.leaving = None;
+            figure.memory.set_flag(SHAPE, false);
+            self.owners.remove(&site);
+        }
+        if let Some(taker) = taker {
+            let figure = &mut self[taker];
+            let entered = figure.numbers[2].wrapping_add(1);
+            (figure.head, figure.tail, figure.numbers) =
+                (site, Some(figure.head), [entered, figure.numbers[0], entered]);
+            figure.memory.set_flag(SHAPE, true);
+            self.owners.insert(site, taker);
+        }
+    }
+
+    pub(crate) fn is_connected(&self) -> bool {
+        geometry::component(self.figures[0].head, |site| self.owners.contains_key(&site)).len() == self.owners.len()
+    }
+
+    pub(crate) fn remains(&self) -> Vec<Remains> {
+        self.figures
+            .iter()
+            .map(|figure| Remains {
+                head: figure.head,
+                tail: figure.tail,
+                memory: Some(figure.memory.declared().to_vec()),
+            })
+            .collect()
+    }
+}
+
+fn distinct(ids: impl Iterator<Item = AmoebotId>) -> Group {
+    let mut group = Group::new();
+    ids.for_each(|id| {
+        if !group.contains(&id) {
+            group.push(id);
+        }
+    });
+    group
+}
+
+impl std::ops::Index<AmoebotId> for World {
+    type Output = Figure;
+
+    fn index(&self, id: AmoebotId) -> &Figure {
+        &self.figures[id as usize]
+    }
+}
+
+impl std::ops::IndexMut<AmoebotId> for World {
+    fn index_mut(&mut self, id: AmoebotId) -> &mut Figure {
+        &mut self.figures[id as usize]
+    }
+}
