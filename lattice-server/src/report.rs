@@ -66,7 +66,7 @@ pub struct Counts {
     pub messages: u64,
     /// Messages that a disconnection took out of a buffer.
     pub flushed: u64,
-    /// Expansions that met another and had to give way.
+    /// Expansions that ran into another movement and had to give way.
     pub collisions: u64,
     /// Links that opened, the initial ones included.
     pub links_opened: u64,

@@ -43,7 +43,7 @@ pub struct Coverage {
     pub moves: u64,
     /// Messages that a disconnection flushed.
     pub flushes: u64,
-    /// Expansions that gave way to another.
+    /// Expansions that ran into another movement and had to give way.
     pub collisions: u64,
     /// Handovers that moved an amoebot in the middle of an action of its own.
     pub mid_action_handovers: u64,

@@ -139,6 +139,7 @@ impl Checker {
             "amoebot {id} retreats from {site} without having expanded towards it"
         );
         self.drop_claim(id, site);
+        self[id].pending.iter_mut().for_each(|pending| pending.has_retreated = true);
         self.findings.coverage.collisions += 1;
         Ok(())
     }

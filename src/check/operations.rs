@@ -32,6 +32,7 @@ pub(super) struct Pending {
     /// The answer of a Read, a Pull or a Push, if it came in time.
     answer: Option<Reply>,
     pub(super) has_consent: bool,
+    pub(super) has_retreated: bool,
     /// The Write was sent or applied, or the movement has ended.
     pub(super) has_effect: bool,
 }
@@ -100,6 +101,7 @@ impl Checker {
             site_taken: false,
             answer: None,
             has_consent: false,
+            has_retreated: false,
             has_effect: false,
         };
         drop(world);
@@ -184,8 +186,10 @@ impl Checker {
             (Operation::Unlock(_), Reply::Done) => {}
             _ => require!(false, Order, "the reply does not fit the operation"; call),
         }
-        if let (Some(serial), Operation::Expand(_), Reply::Failed(_)) = (&mut self.serial, &pending.operation, reply) {
-            serial.abort(id);
+        if let (Operation::Expand(_), Reply::Failed(failure)) = (&pending.operation, reply) {
+            let has_collided = *failure == Failure::Occupied && pending.target.is_none();
+            self.findings.coverage.collisions += u64::from(has_collided && !pending.has_retreated);
+            self.serial.iter_mut().for_each(|serial| serial.abort(id));
         }
         Ok(())
     }

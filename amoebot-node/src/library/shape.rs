@@ -210,8 +210,12 @@ pub(super) async fn advance(a: &mut Amoebot, dir: Direction) -> Result<()> {
 }
 
 /// The part that the guards of α5 and α6 start with.
+///
+/// Giving Settle priority is not enough to rule out a `handover`: the amoebot can be pulled after
+/// Settle's guard has been evaluated and before this one is.
 pub(super) async fn is_expanded_walker(a: &mut View) -> Result<bool> {
-    Ok(matches!(a.read_own((STATE, EXPANDED)).await?, (State::Follower | State::Root, true)))
+    let own = a.read_own((STATE, EXPANDED, PARENT)).await?;
+    Ok(matches!(own, (State::Follower | State::Root, true, Parent::None | Parent::At(_))))
 }
 
 /// The operations of α6.

@@ -100,6 +100,8 @@ impl Server {
         self.lattice.gather_around(site, &mut around);
         if !self.claims.contains_key(&site) && (self.lattice.owner(site).is_some() || around.iter().any(is_being_left))
         {
+            // The port showed no neighbour, so the expansion has met another movement.
+            self.counts.collisions += 1;
             // Failing takes as long as moving, so that retrying is no busy loop.
             return self.set_course(id, Course::Blocked, movement.duration);
         }
