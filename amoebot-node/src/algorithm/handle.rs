@@ -178,6 +178,27 @@ impl Amoebot {
         Self(View { host, declaration, operations: 0 })
     }
 
+    // These three are here as well as behind `Deref`, so that `a.read(a.head_port(d), X)` compiles.
+
+    /// See [`View::connected`].
+    pub fn connected(&mut self, port: Port) -> impl Future<Output = Result<bool>> {
+        self.0.connected(port)
+    }
+
+    /// See [`View::read`].
+    pub fn read<R: Readable>(&mut self, port: Port, variables: R) -> impl Future<Output = Result<R::Output>> {
+        self.0.read(port, variables)
+    }
+
+    /// See [`View::try_read`].
+    pub fn try_read<R: Readable>(
+        &mut self,
+        port: Port,
+        variables: R,
+    ) -> impl Future<Output = Result<Option<R::Output>>> {
+        self.0.try_read(port, variables)
+    }
+
     /// `Write(⊥, x, value)`.
     pub async fn write_own<T: Storable>(&mut self, variable: Var<T>, value: T) -> Result<()> {
         self.write_to(None, variable, value).await

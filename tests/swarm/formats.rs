@@ -1,0 +1,41 @@
+//! A sample of each version of each stored format. These must open, whole, in every release.
+
+use crate::support::*;
+
+fn copied(names: &[&str]) -> Folder {
+    let folder = Folder::new();
+    for name in names {
+        std::fs::copy(sample("v1").join(name), folder.path(name)).unwrap();
+    }
+    folder
+}
+
+#[test]
+fn a_version_1_scenario_and_layout_give_their_run() {
+    let result = copied(&["scenario.toml", "layout.csv"]).run("sim scenario.toml").exits(0).json();
+    assert_eq!(
+        (&result["seed"], &result["amoebots"][1]["chirality"], &result["goal_met"]),
+        (&7.into(), &"cw".into(), &true.into())
+    );
+}
+
+#[test]
+fn version_1_traces_pass_the_checker() {
+    let folder = copied(&["run.jsonl.gz", "atomic.jsonl.gz"]);
+    for arguments in ["run.jsonl.gz --serializable", "atomic.jsonl.gz"] {
+        let findings = folder.run(&format!("check {arguments} --json")).exits(0).json();
+        assert!(findings["complete"] == true && findings["guards_checked"] == true, "{findings}");
+    }
+}
+
+/// The sample came from a release build, so this also holds a debug build to the same bytes.
+#[test]
+fn a_version_1_failure_replays_to_the_same_trace() {
+    let folder = copied(&["failure.json", "failure.jsonl.gz"]);
+    assert_eq!(folder.run("replay failure.json --json --trace again.jsonl").exits(1).json()["exact"], true);
+    let read = |name| {
+        let (header, records) = amoebot_protocol::trace::TraceReader::open(&folder.path(name)).unwrap();
+        (header.setup, Vec::from_iter(records.map(Result::unwrap)))
+    };
+    assert!(read("failure.jsonl.gz") == read("again.jsonl"));
+}
