@@ -94,7 +94,7 @@ impl Search<'_> {
     pub(crate) fn explore(&self, mut progress: impl FnMut(u64)) -> Result<Exploration, Error> {
         let space = Space::new(self.scenario, self.sizes.clone(), self.library)?;
         let (next, done, first_failure) = (AtomicU64::new(0), AtomicU64::new(0), AtomicU64::new(self.runs));
-        let work = || -> Result<Coverage, Error> {
+        let work = |_| -> Result<Coverage, Error> {
             let bench = Bench::new(self.library, &space.recipe(), self.interrupted)?;
             let mut coverage = Coverage::default();
             loop {
@@ -114,18 +114,9 @@ impl Search<'_> {
                 }
             }
         };
-        let coverage = thread::scope(|scope| {
-            let workers: Vec<_> =
-                (0..thread::available_parallelism().map_or(1, NonZero::get)).map(|_| scope.spawn(work)).collect();
-            while !workers.iter().all(|worker| worker.is_finished()) {
-                progress(done.load(Relaxed));
-                thread::sleep(Duration::from_millis(10));
-            }
-            workers.into_iter().try_fold(Coverage::default(), |mut total, worker| {
-                total.add(worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?);
-                Ok::<_, Error>(total)
-            })
-        })?;
+        let cores = thread::available_parallelism().map_or(1, NonZero::get);
+        let mut coverage = Coverage::default();
+        in_parallel(cores, || progress(done.load(Relaxed)), work)?.into_iter().for_each(|part| coverage.add(part));
 
         let index = first_failure.into_inner();
         let mut exploration = Exploration {
@@ -136,8 +127,7 @@ impl Search<'_> {
             failure: None,
         };
         if index < self.runs {
-            let bench = Bench::new(self.library, &space.recipe(), self.interrupted)?;
-            let smallest = shrink::shrink(&bench, &space, space.trial(index)?)?;
+            let smallest = shrink::shrink(self.library, &space, &space.trial(index)?, self.interrupted)?;
             // The last run has to be a whole one, even after Ctrl-C.
             let failure =
                 Bench::new(self.library, &space.recipe(), &AtomicBool::new(false))?.recount(&smallest, None)?.1;
@@ -148,6 +138,25 @@ impl Search<'_> {
         }
         Ok(exploration)
     }
+}
+
+/// Does `work` on so many threads, each with its number, and calls `meanwhile` until they are done.
+fn in_parallel<T: Send>(
+    threads: usize,
+    mut meanwhile: impl FnMut(),
+    work: impl Fn(usize) -> Result<T, Error> + Copy + Send,
+) -> Result<Vec<T>, Error> {
+    thread::scope(|scope| {
+        let workers: Vec<_> = (0..threads).map(|number| scope.spawn(move || work(number))).collect();
+        while !workers.iter().all(|worker| worker.is_finished()) {
+            meanwhile();
+            thread::sleep(Duration::from_millis(10));
+        }
+        workers
+            .into_iter()
+            .map(|worker| worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            .collect()
+    })
 }
 
 /// Refuses a scenario that no run could be made of.

@@ -32,6 +32,17 @@ use crate::sim;
 /// Longer than many actions, so that a stalled amoebot misses a lot.
 pub(super) const LONG_STALL: Micros = 20_000;
 
+/// Groups of kinds, each with the odds that a trial makes it often late. The best odds go to those
+/// that carry out a decision, since what the guard saw then has time to go stale.
+const LATE_KINDS: [(&[Kind], f64); 6] = [
+    (&[Kind::WriteRequest], 0.4),
+    (&[Kind::PullRequest, Kind::PushRequest], 0.4),
+    (&[Kind::PullAck, Kind::PushAck], 0.4),
+    (&[Kind::Update], 0.2),
+    (&[Kind::Activation, Kind::Wake], 0.2),
+    (&[Kind::ReadAck, Kind::Lock], 0.05),
+];
+
 /// The trials that a scenario allows. What it sets stays fixed, and the rest varies.
 pub(super) struct Space {
     scenario: Scenario,
@@ -135,10 +146,7 @@ impl Space {
         options.budget = setup.max_actions.is_none().then_some(actions);
 
         let rules = &mut setup.timing.rules;
-        if random.random_ratio(2, 3) {
-            let chance = *[0.003, 0.01, 0.03, 0.1].choose(random).expect("the list is not empty");
-            rules.extend(rare_stalls(chance, Delay::Uniform(Span(0), Span(LONG_STALL)), random));
-        }
+        rules.extend(long_stalls(random));
         let mut ids: Vec<AmoebotId> = (0..size as AmoebotId).collect();
         match random.random_range(0..3) {
             0 => {
@@ -165,16 +173,23 @@ impl Space {
     }
 }
 
-/// Rules that now and then hold up a message or a step.
-pub(super) fn rare_stalls(chance: f64, delay: Delay, random: &mut Generator) -> [DelayRule; 2] {
+/// Rules that hold up a few messages and steps for long. Many would only slow everything alike.
+pub(super) fn long_stalls(random: &mut Generator) -> Vec<DelayRule> {
     let stage = *[Stage::Both, Stage::Buffer, Stage::Travel].choose(random).expect("the list is not empty");
-    // Steps that others can see are few, so they get a better chance.
-    let steps = DelayRule {
-        kinds: vec![Kind::Activation, Kind::Update],
-        chance: (3.0 * chance).min(1.0),
-        ..DelayRule::new(delay)
-    };
-    [DelayRule { chance, stage, ..DelayRule::new(delay) }, steps]
+    let stalls = DelayRule { stage, ..DelayRule::new(Delay::Uniform(Span(0), Span(LONG_STALL))) };
+    let mut rules = Vec::new();
+    for (kinds, odds) in LATE_KINDS {
+        if random.random_bool(odds) {
+            rules.push(DelayRule { kinds: kinds.to_vec(), chance: random.random_range(0.1..1.0), ..stalls.clone() });
+        }
+    }
+    if random.random_ratio(3, 4) {
+        let chance = *[0.002, 0.005, 0.01, 0.02].choose(random).expect("the list is not empty");
+        // Steps that others can see are few, so they get a better chance.
+        rules.push(DelayRule { kinds: vec![Kind::Activation, Kind::Update], chance: 4.0 * chance, ..stalls.clone() });
+        rules.push(DelayRule { chance, ..stalls });
+    }
+    rules
 }
 
 /// A connected shape that grows mostly at its newest sites, so it has thin arms and may have holes.

@@ -1,9 +1,14 @@
 //! Makes a failure small: few amoebots, then a plain setup, then few stalls.
 
-use std::{io, sync::atomic::Ordering::Relaxed};
+use std::{
+    collections::BTreeSet,
+    io,
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
+};
 
+use amoebot_node::library::Library;
 use amoebot_protocol::{
-    delay::{Delay, Span},
+    delay::Delay,
     event::Event,
     process::Error,
     random::{Generator, Stream},
@@ -16,15 +21,20 @@ use rand::Rng;
 
 use super::{
     Symptom,
-    draw::{LONG_STALL, Space, rare_stalls},
+    draw::{LONG_STALL, Space, long_stalls},
     trial::{Bench, Trial},
 };
 
-/// The events that each stage may simulate. Counting these, not seconds, keeps the result repeatable.
-const EFFORT: u64 = 4_000_000;
-const FRESH_LAYOUTS: usize = 400;
-const FRESH_SCHEDULES: usize = 60;
-const SPARSE_SCHEDULES: usize = 600;
+/// The events that a stage may simulate. Counting these, not seconds, keeps the result repeatable.
+const EFFORT: u64 = 600_000;
+/// A long failure needs at least so many of its own length instead.
+const LEAST_RUNS: u64 = 20;
+/// A story with more amoebots is hard to follow, which is worth a far longer search.
+const READABLE: usize = 6;
+/// Not the number of cores, on which the result must not depend.
+const ATTEMPTS: usize = 2;
+const FRESH_SCHEDULES: usize = 25;
+const SPARSE_SCHEDULES: usize = 400;
 
 struct Shrinker<'a> {
     bench: &'a Bench<'a>,
@@ -36,11 +46,33 @@ struct Shrinker<'a> {
     effort: u64,
 }
 
-pub(super) fn shrink(bench: &Bench<'_>, space: &Space, trial: Trial) -> Result<Trial, Error> {
-    let is_violation = matches!(bench.run(&trial, None, None)?.failure, Some((Symptom::Violation, _)));
-    let mut shrinker =
-        Shrinker { bench, space, random: Stream::Search.of(trial.setup.seed), best: trial, is_violation, effort: 0 };
+/// Luck matters, so this makes several attempts side by side, and keeps the smallest result.
+pub(super) fn shrink(
+    library: &Library,
+    space: &Space,
+    trial: &Trial,
+    interrupted: &AtomicBool,
+) -> Result<Trial, Error> {
+    let attempts = super::in_parallel(
+        ATTEMPTS,
+        || {},
+        |attempt| {
+            shrink_once(&Bench::new(library, &space.recipe(), interrupted)?, space, trial.clone(), attempt as u64)
+        },
+    )?;
+    let smallest =
+        attempts.into_iter().min_by_key(|trial| (trial.setup.placements.len(), trial.setup.timing.stalls.len()));
+    Ok(smallest.expect("there is an attempt"))
+}
+
+fn shrink_once(bench: &Bench<'_>, space: &Space, trial: Trial, attempt: u64) -> Result<Trial, Error> {
+    let first = bench.run(&trial, None, None)?;
+    let is_violation = matches!(first.failure, Some((Symptom::Violation, _)));
+    let random = Stream::Search.of(trial.setup.seed + attempt);
+    let mut shrinker = Shrinker { bench, space, random, best: trial, is_violation, effort: 0 };
     let stages = [
+        Shrinker::remove_stalls,
+        Shrinker::remove_amoebots,
         Shrinker::find_smaller_layout,
         Shrinker::remove_amoebots,
         Shrinker::find_sparse_schedule,
@@ -48,7 +80,7 @@ pub(super) fn shrink(bench: &Bench<'_>, space: &Space, trial: Trial) -> Result<T
         Shrinker::simplify,
     ];
     for stage in stages {
-        shrinker.effort = EFFORT;
+        shrinker.effort = EFFORT.max(LEAST_RUNS * first.findings.events);
         stage(&mut shrinker);
     }
     Ok(shrinker.best)
@@ -94,14 +126,19 @@ impl Shrinker<'_> {
         trial != self.best && self.adopt(trial)
     }
 
+    /// Removing amoebots one at a time can get stuck far above the smallest layout that fails.
     fn find_smaller_layout(&mut self) {
-        for size in (1..self.best.setup.placements.len()).filter(|_| self.space.has_free_layout()) {
-            for _ in 0..FRESH_LAYOUTS {
-                if self.is_spent()
-                    || self.space.trial_of_size(size, &mut self.random).is_ok_and(|trial| self.adopt(trial))
-                {
-                    return;
-                }
+        let size = self.best.setup.placements.len();
+        if size <= 2 || !self.space.has_free_layout() {
+            return;
+        }
+        self.effort *= if size > READABLE { 10 } else { 1 };
+        while !self.is_spent() {
+            let smaller = self.random.random_range(2..size.min(READABLE + 1));
+            // Also an attempt that the scenario's rules forbid has to bring the end nearer.
+            self.effort = self.effort.saturating_sub(100);
+            if self.space.trial_of_size(smaller, &mut self.random).is_ok_and(|trial| self.adopt(trial)) {
+                return;
             }
         }
     }
@@ -110,7 +147,7 @@ impl Shrinker<'_> {
         while (0..self.best.setup.placements.len()).rev().any(|index| self.remove_amoebot(index)) {}
     }
 
-    /// A schedule rarely survives the loss of an amoebot, so the smaller layout gets new ones.
+    /// A schedule survives only the loss of a bystander, so the smaller layout also gets new ones.
     fn remove_amoebot(&mut self, index: usize) -> bool {
         let mut smaller = self.best.clone();
         let declaration = &self.bench.program.declaration;
@@ -121,47 +158,55 @@ impl Shrinker<'_> {
         {
             return false;
         }
-        (0..FRESH_SCHEDULES).any(|_| {
-            let mut trial = smaller.clone();
-            (trial.setup.timing, trial.setup.seed) = (Timing::default(), self.random.random_range(0..1 << 53));
-            self.space.draw_adversary(&mut trial, &mut self.random);
-            self.adopt(trial)
-        })
+        let stalls = &mut smaller.setup.timing.stalls;
+        stalls.retain(|stall| stall.amoebot as usize != index);
+        stalls.iter_mut().for_each(|stall| stall.amoebot -= u32::from(stall.amoebot as usize > index));
+        self.adopt(smaller.clone())
+            || (0..FRESH_SCHEDULES).any(|_| {
+                let mut trial = smaller.clone();
+                (trial.setup.timing, trial.setup.seed) = (Timing::default(), self.random.random_range(0..1 << 53));
+                self.space.draw_adversary(&mut trial, &mut self.random);
+                self.adopt(trial)
+            })
     }
 
     /// Looks for a schedule with no delay but a few long stalls, which is the easiest to read.
     fn find_sparse_schedule(&mut self) {
-        self.adopt(self.best.clone());
         let mut plain = self.best.clone();
         (plain.setup.timing, plain.options.server_delay) = (Timing::default(), Delay::default());
         for attempt in 0..SPARSE_SCHEDULES {
+            if self.best.setup.timing.stalls.len() <= 1 && attempt > 0 {
+                return;
+            }
             let mut trial = plain.clone();
             // Some races need movements that take time.
-            if attempt < SPARSE_SCHEDULES / 2 {
+            if attempt % 3 < 2 {
                 trial.setup.move_time = Delay::default();
             }
             if attempt > 0 {
                 trial.setup.seed = self.random.random_range(0..1 << 53);
-                let chance = 0.002 * f64::from(1 << (attempt % 6));
-                trial.setup.timing.rules.extend(rare_stalls(
-                    chance,
-                    Delay::Uniform(Span(0), Span(LONG_STALL)),
-                    &mut self.random,
-                ));
+
+                trial.setup.timing.rules = long_stalls(&mut self.random);
             }
-            if let Some(trial) =
-                self.fails(trial).filter(|trial| trial.setup.timing.stalls.len() <= self.best.setup.timing.stalls.len())
-            {
-                self.best = trial;
-                if self.best.setup.timing.stalls.len() <= 2 {
-                    return;
+            if let Some(trial) = self.fails(trial) {
+                let earlier = std::mem::replace(&mut self.best, trial);
+                self.remove_stalls();
+                if earlier.setup.timing.stalls.len() < self.best.setup.timing.stalls.len() {
+                    self.best = earlier;
                 }
             }
         }
     }
 
-    /// Drops ever smaller runs of stalls.
+    /// Drops the short stalls, then whole kinds, then ever smaller runs of those that are left.
     fn remove_stalls(&mut self) {
+        self.adopt(self.best.clone());
+        for least in [LONG_STALL / 4, LONG_STALL / 16, LONG_STALL / 64] {
+            self.adopt_changed(|trial| trial.setup.timing.stalls.retain(|stall| stall.wait + stall.travel >= least));
+        }
+        for kind in BTreeSet::from_iter(self.best.setup.timing.stalls.iter().map(|stall| stall.kind)) {
+            self.adopt_changed(|trial| trial.setup.timing.stalls.retain(|stall| stall.kind != kind));
+        }
         let count = |shrinker: &Self| shrinker.best.setup.timing.stalls.len();
         let mut chunk = count(self);
         while chunk > 0 && !self.is_spent() {

@@ -1,7 +1,8 @@
 //! Tells a failure as the few operations that raced.
 //!
 //! Two actions race if each touched something before the other changed it: no order of the two
-//! explains that. The story follows the last such pair before the failure, favouring stalled ones.
+//! explains that. The story follows the last such pair before the failure, favouring one that ends
+//! in the fault, then one in which both change the same thing, then one with a stall.
 
 use std::{collections::VecDeque, io};
 
@@ -51,6 +52,7 @@ struct Episode {
     start: u64,
     end: u64,
     is_stalled: bool,
+    is_faulty: bool,
     is_moving: bool,
     beats: Vec<Beat>,
 }
@@ -74,6 +76,12 @@ impl Beat {
 }
 
 impl Episode {
+    fn overwrites(&self, other: &Self) -> bool {
+        self.beats
+            .iter()
+            .any(|own| other.beats.iter().any(|theirs| !own.is_read && !theirs.is_read && own.conflicts_with(theirs)))
+    }
+
     fn goes_before(&self, other: &Self) -> bool {
         self.beats
             .iter()
@@ -126,6 +134,7 @@ impl<'a> Narrator<'a> {
         });
         described
             .chain((placements.len() > MAX_CAST).then(|| format!("and {} more", placements.len() - MAX_CAST)))
+            .chain((!self.setup.move_time.is_zero()).then(|| format!("a movement takes {}", self.setup.move_time)))
             .collect()
     }
 
@@ -143,6 +152,7 @@ impl<'a> Narrator<'a> {
             Event::Rest(verdict) => {
                 self.episodes[own].end = self.clock;
                 if let Verdict::Fault(_) = verdict {
+                    self.episodes[own].is_faulty = true;
                     self.episodes[own].label.get_or_insert_default();
                 }
             }
@@ -241,7 +251,8 @@ impl<'a> Narrator<'a> {
                 .map(move |second| [*first, *second])
         });
         let races = overlapping.filter(|[a, b]| a.id != b.id && a.goes_before(b) && b.goes_before(a));
-        let race = races.max_by_key(|[a, b]| (a.is_stalled || b.is_stalled, b.start));
+        let race = races
+            .max_by_key(|[a, b]| (a.is_faulty || b.is_faulty, a.overwrites(b), a.is_stalled || b.is_stalled, b.start));
         let told = race.as_ref().map_or(&acted[acted.len().saturating_sub(LAST_ACTIONS)..], |race| race);
 
         let mut lines: Vec<(u64, AmoebotId, &str)> = Vec::new();
