@@ -50,32 +50,8 @@ pub use self::{
 /// only read; the operations get an [`Amoebot`](algorithm::Amoebot). Neither offers a coordinate,
 /// an identifier, a clock or the size of the swarm.
 ///
-/// ```
-/// use amoebot::{Swarm, algorithm::*};
-///
-/// memory! {
-///     MEMORY {
-///         INFORMED: bool = false,
-///     }
-/// }
-///
-/// async fn has_news(a: &mut View) -> Result<bool> {
-///     if a.read_own(INFORMED).await? {
-///         return Ok(false);
-///     }
-///     for contact in a.ports().await?.neighbours() {
-///         if a.read(contact.port(), INFORMED).await? {
-///             return Ok(true);
-///         }
-///     }
-///     Ok(false)
-/// }
-///
-/// let actions = Actions::ordered().action("learn", has_news, async |a| a.write_own(INFORMED, true).await);
-/// let flood = Algorithm::new("flood", MEMORY, actions).seed(INFORMED, true).goal_all(INFORMED, &[true]);
-///
-/// let report = Swarm::new().algorithm(flood).set("delay", "0..1ms").run().unwrap();
-/// assert_eq!(report.goal_met, Some(true));
+/// ```no_run
+#[doc = include_str!("../examples/flood.rs")]
 /// ```
 pub mod algorithm {
     pub use amoebot_node::{algorithm::*, choice, memory};

@@ -189,3 +189,16 @@ fn users_text_stays_text_in_the_picture() {
     assert!(svg.contains("&lt;/text&gt;&lt;script&gt;&amp;\u{fffd} (2)") && svg.contains("&lt;img onerror=x&gt;"));
     assert!(!svg.contains("<script") && !svg.contains("<img"));
 }
+
+#[allow(dead_code, reason = "its main is the example's")]
+#[path = "../../examples/flood.rs"]
+mod example;
+
+#[test]
+fn the_example_in_the_docs_is_the_example_and_meets_its_goal() {
+    let (_, code) = include_str!("../../examples/flood.rs").split_once("\n\n").unwrap();
+    assert!(include_str!("../../docs/algorithms.md").contains(code));
+    for engine in Engine::ALL {
+        assert_eq!(succeeds(engine.run(&Swarm::new().algorithm(example::flood()))).counts.actions, 18);
+    }
+}

@@ -92,7 +92,7 @@ fn algorithms_lists_each_with_its_assumptions() {
 }
 
 #[test]
-fn the_example_scenarios_do_what_they_say() {
+fn the_example_scenario_meets_its_goal() {
     let example = |name: &str| format!("sim {}/examples/{name}", env!("CARGO_MANIFEST_DIR"));
     Folder::new().run(&example("probe.toml")).exits(0).says("goal met");
 }
