@@ -11,7 +11,7 @@ use amoebot_protocol::{
     operation::Verdict,
     process::Error,
     random::{Generator, Stream},
-    setup::{Fairness, Setup},
+    setup::{Fairness, OnLoss, Setup},
     trace::Engine,
 };
 use lattice_server::{
@@ -89,8 +89,22 @@ pub(crate) fn run(setup: &Setup, program: &Program, taps: Taps<'_>, monitor: Mon
 
     let mut counts = Counts::default();
     let mut turns = 0;
+    let mut crashes = setup.crashes.clone();
+    crashes.sort_by_key(|crash| std::cmp::Reverse(crash.at));
     let ending = loop {
+        if let Some(crash) = crashes.pop_if(|crash| crash.at.0 <= turns * HOP) {
+            if setup.on_loss == OnLoss::Abort {
+                break Ending::broken(crash.abort_message());
+            }
+            recorder.record(turns * HOP, None, Event::Crash(crash.amoebot));
+            let near = executor.world_mut().crash(crash.amoebot);
+            near.into_iter().for_each(|near| candidates.add(near));
+            continue;
+        }
         let Some(id) = candidates.take() else { break Ending::of(Outcome::Terminated) };
+        if executor.world()[id].crashed {
+            continue;
+        }
         turns += 1;
         if setup.timeout.is_some_and(|timeout| turns * HOP > timeout.0) {
             break Ending::of(Outcome::Timeout);

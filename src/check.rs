@@ -4,6 +4,7 @@
 //! The modules below each add the rules for one kind of event to [`Checker`].
 
 mod activations;
+mod crashes;
 mod findings;
 mod locks;
 mod messages;
@@ -160,13 +161,15 @@ impl Checker {
     fn judge(&mut self, record: &Record) -> Ruling {
         require!(record.clock > self.clock, Order, "the clock does not rise from {}", self.clock);
         require!(!self.findings.complete, Order, "an event follows the end");
+        let is_crash = matches!(record.event, Event::Crash(_));
         require!(
-            self.started != matches!(record.event, Event::Start(_)),
+            is_crash || self.started != matches!(record.event, Event::Start(_)),
             Order,
             "a trace has one start, as its first event"
         );
         self.clock = record.clock;
         match (record.by, &record.event) {
+            (_, Event::Crash(id)) => self.crash(*id)?,
             (Some(id), _) => self.judge_amoebot(id, record)?,
             (None, Event::Start(links)) => self.start(links)?,
             (None, Event::Move(movement)) => self.movement(movement, record)?,
@@ -183,6 +186,7 @@ impl Checker {
 
     fn judge_amoebot(&mut self, id: AmoebotId, record: &Record) -> Ruling {
         self.known(id)?;
+        require!(!self.has_crashed(id), Order, "amoebot {id} acts after its crash");
         if let Some((.., arrival)) = &self[id].arrived {
             require!(matches!(record.event, Event::Memory { .. } | Event::Rest(_)), Write, "amoebot {id} received a Write and did not apply it"; arrival);
         }
@@ -242,7 +246,7 @@ impl Checker {
         if outcome == Outcome::Terminated {
             self.require_nothing_on_its_way()?;
             let ids = self.executor.world().ids();
-            for id in ids {
+            for id in ids.filter(|id| !self.has_crashed(*id)) {
                 require!(self[id].activity == Activity::Inactive, Termination, "amoebot {id} is still active");
                 require!(self[id].motion.is_none(), Termination, "amoebot {id} is still moving");
                 let enabled = self.executor.enabled_action(id);

@@ -14,7 +14,8 @@ use amoebot_node::fleet::Fleet;
 use amoebot_protocol::{
     event::Outcome,
     process::{self, Error},
-    setup::Setup,
+    setup::{OnLoss, Setup},
+    token,
 };
 use futures::FutureExt;
 use lattice_server::{
@@ -48,6 +49,8 @@ pub(crate) struct Order {
 #[derive(Serialize, Deserialize)]
 enum Notice {
     Listening(String),
+    /// All nodes have joined.
+    Running,
     Finished(Result<Box<Report>, Error>),
 }
 
@@ -55,7 +58,7 @@ impl Order {
     pub(crate) fn new(job: &Job, trace: Option<&Path>, checked: bool, shows_progress: bool) -> Self {
         Self {
             setup: job.plan.setup.clone(),
-            token: net::new_token(),
+            token: token::generate(),
             trace: trace.map(Into::into),
             checked,
             shows_progress,
@@ -106,19 +109,24 @@ async fn supervise(
     };
     let arguments = ["node", "--supervised", "--connect-timeout=0", "--server", &address];
     let mut fleet = Fleet::new(executable, &arguments, &order.token, server.pid)?;
+    let mut watches_nodes = true;
     let mut unstarted = order.setup.placements.len();
     let mut interruption = pin!(interruption.fuse());
     let ending = loop {
         tokio::select! {
             biased;
-            notice = server.next_notice() => return conclude(notice),
+            notice = server.next_notice() => match notice {
+                // From now on the server deals with a lost node, and may go on without it.
+                Ok(Notice::Running) => watches_nodes = order.setup.on_loss == OnLoss::Abort,
+                notice => return conclude(notice),
+            },
             () = &mut interruption => break Ending::of(Outcome::Interrupted),
             () = tokio::task::yield_now(), if unstarted > 0 => match fleet.spawn() {
                 Ok(()) => unstarted -= 1,
                 Err(error) => break Ending::broken(error.to_string()),
             },
-            failure = fleet.next_failure(), if unstarted == 0 => {
-                let Some((pid, status)) = failure else { return conclude(server.next_notice().await) };
+            failure = fleet.next_failure(), if unstarted == 0 && watches_nodes => {
+                let Some((pid, status)) = failure else { return conclude(server.last_notice().await) };
                 let said = Some(fleet.complaints().await).filter(|said| !said.is_empty()).map(|said| format!(" ({said})"));
                 break Ending::broken(format!("node process {pid} ended with {status}{}", said.unwrap_or_default()));
             }
@@ -126,13 +134,13 @@ async fn supervise(
     };
     server.send(&ending).await?;
     let patience = STOP_TIMEOUT + Duration::from_micros(500) * order.setup.placements.len() as u32;
-    timeout(patience, server.next_notice()).await.map_or(Ok(Err(ending)), conclude)
+    timeout(patience, server.last_notice()).await.map_or(Ok(Err(ending)), conclude)
 }
 
 fn conclude(notice: Result<Notice, Ending>) -> Result<Result<Report, Ending>, Error> {
     match notice {
         Ok(Notice::Finished(result)) => result.map(|report| Ok(*report)),
-        Ok(Notice::Listening(_)) => Err(Error::Broken("the lattice server announced its address twice".into())),
+        Ok(_) => Err(Error::Broken("the lattice server spoke out of turn".into())),
         Err(ending) => Ok(Err(ending)),
     }
 }
@@ -169,6 +177,13 @@ impl ServerProcess {
         // If the server has gone, its output says so.
         let _ = self.input.write_all(line.as_bytes()).await;
         Ok(())
+    }
+
+    async fn last_notice(&mut self) -> Result<Notice, Ending> {
+        match self.next_notice().await? {
+            Notice::Running => self.next_notice().await,
+            notice => Ok(notice),
+        }
     }
 
     async fn next_notice(&mut self) -> Result<Notice, Ending> {

@@ -182,6 +182,6 @@ impl Swarm {
         outputs.check(scenario.layout_file().as_slice())?;
         let job = Job::new(engine, scenario, &self.library)?;
         let report = run(&job, outputs.trace.as_deref(), outputs.rounds())?;
-        outputs.draw(&report, Some(&job.program.declaration)).map(|()| report)
+        outputs.save(&report, Some(&job.program.declaration)).map(|()| report)
     }
 }

@@ -35,6 +35,7 @@ pub(crate) struct Figure {
     pub(crate) leaving: Option<(Site, Option<AmoebotId>)>,
     /// Who has locked it.
     pub(crate) holder: Option<AmoebotId>,
+    pub(crate) crashed: bool,
     compass: Compass,
     /// The numbers of its head and tail among the sites that it has entered, and the highest so far.
     numbers: [u32; 3],
@@ -73,6 +74,7 @@ impl World {
             memory: PublicMemory::new(declaration, placement.seed, setup.memory),
             leaving: None,
             holder: None,
+            crashed: false,
             compass: Compass::of(placement),
             numbers: [0; 3],
         });
@@ -162,6 +164,16 @@ impl World {
         }
     }
 
+    /// Marks an amoebot as crashed, lets the locks on it and by it lapse, and gives those near it.
+    pub(crate) fn crash(&mut self, id: AmoebotId) -> Group {
+        let near = self.near(self[id].sites());
+        self[id].crashed = true;
+        for &member in &near {
+            self[member].holder.take_if(|holder| *holder == id || member == id);
+        }
+        near
+    }
+
     pub(crate) fn is_connected(&self) -> bool {
         geometry::component(self.figures[0].head, |site| self.owners.contains_key(&site)).len() == self.owners.len()
     }
@@ -173,6 +185,7 @@ impl World {
                 head: figure.head,
                 tail: figure.tail,
                 memory: Some(figure.memory.declared().to_vec()),
+                crashed: figure.crashed,
             })
             .collect()
     }

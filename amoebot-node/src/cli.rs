@@ -1,10 +1,15 @@
 //! The command line of `amoebot node` and `amoebot-node`.
 
-use std::time::Duration;
+use std::{
+    ops::RangeInclusive,
+    path::PathBuf,
+    time::{Duration, Instant},
+};
 
 use amoebot_protocol::{
     delay::Span,
     process::{self, Error, Exit},
+    token,
 };
 
 use crate::{
@@ -24,8 +29,24 @@ pub struct NodeArgs {
     count: u32,
 
     /// How long to keep trying a server that is not up yet
-    #[arg(long, value_name = "TIME", default_value = "10s")]
+    #[arg(long, value_name = "TIME", default_value = "60s")]
     connect_timeout: Span,
+
+    /// The file with the server's join token, instead of AMOEBOT_TOKEN; it is waited for as the server is
+    #[arg(long, value_name = "FILE")]
+    token_file: Option<PathBuf>,
+
+    /// The name or address at which other nodes reach this machine [default: the one that reaches the server]
+    #[arg(long, value_name = "HOST")]
+    advertise: Option<String>,
+
+    /// The ports to accept links on, one for each amoebot [default: any]
+    #[arg(long, value_name = "LOW-HIGH", value_parser = port_range)]
+    ports: Option<RangeInclusive<u16>>,
+
+    /// Wait this long after the run before exiting, so that a container outlives the server's report
+    #[arg(long, value_name = "TIME", default_value = "0")]
+    linger: Span,
 
     /// Set by the process that started this one, which it must not outlive
     #[arg(long, hide = true)]
@@ -39,41 +60,83 @@ fn host_and_port(text: &str) -> Result<String, String> {
     }
 }
 
+fn port_range(text: &str) -> Result<RangeInclusive<u16>, String> {
+    let (low, high) = text.split_once('-').or_else(|| text.split_once("..")).unwrap_or((text, text));
+    match (low.trim().parse(), high.trim().parse()) {
+        (Ok(low @ 1..), Ok(high)) if low <= high => Ok(low..=high),
+        _ => Err("expected a range of ports, as in 7401-7500".into()),
+    }
+}
+
 impl NodeArgs {
     /// `subcommand` is what comes before these arguments on this executable's command line.
     pub fn execute(self, library: &Library, subcommand: &[&str]) -> Result<Exit, Error> {
-        let contact = Contact {
-            server: self.server.clone(),
-            token: std::env::var("AMOEBOT_TOKEN").unwrap_or_default(),
-            patience: Duration::from_micros(self.connect_timeout.0),
-        };
-        let one = async {
-            net::run(&contact, library).await.map(|()| Exit::Success).map_err(|error| Error::Broken(error.to_string()))
-        };
+        if let Some(ports) = self.ports.as_ref().filter(|ports| ports.len() < self.count as usize) {
+            return Err(Error::bad_input(
+                "--ports",
+                format_args!("{} nodes need as many ports, not {}", self.count, ports.len()),
+            ));
+        }
         process::runtime()?.block_on(async {
             if self.supervised {
                 return tokio::select! {
-                    result = one => result,
+                    result = self.work(library, subcommand) => result,
                     _ = fleet::orphaned() => Ok(Exit::Broken),
                 };
             }
-            tokio::select! {
+            let mut interruption = std::pin::pin!(process::interruption()?);
+            process::tell(format_args!("Joining {}", self.server));
+            let result = tokio::select! {
                 biased;
-                () = process::interruption()? => {
+                () = &mut interruption => {
                     process::tell("interrupted");
-                    Ok(Exit::Interrupted)
+                    return Ok(Exit::Interrupted);
                 }
-                result = one, if self.count == 1 => result,
-                result = self.supervise(&contact, subcommand), if self.count > 1 => result,
-            }
+                result = self.work(library, subcommand) => result,
+            };
+            // An interruption now only cuts the wait short.
+            let _ = tokio::time::timeout(Duration::from_micros(self.linger.0), interruption).await;
+            result
         })
+    }
+
+    async fn work(&self, library: &Library, subcommand: &[&str]) -> Result<Exit, Error> {
+        let patience = Duration::from_micros(self.connect_timeout.0);
+        let contact = Contact {
+            server: self.server.clone(),
+            token: self.token(patience).await?,
+            patience,
+            advertise: self.advertise.clone(),
+            ports: self.ports.clone().unwrap_or(0..=0),
+        };
+        match self.count {
+            1 => net::run(&contact, library)
+                .await
+                .map(|()| Exit::Success)
+                .map_err(|error| Error::Broken(error.to_string())),
+            _ => self.supervise(&contact, subcommand).await,
+        }
+    }
+
+    async fn token(&self, patience: Duration) -> Result<String, Error> {
+        let started = Instant::now();
+        loop {
+            match (token::find(self.token_file.as_deref())?, &self.token_file) {
+                (None, Some(_)) if started.elapsed() < patience => tokio::time::sleep(Duration::from_millis(200)).await,
+                (None, Some(file)) => return Err(Error::bad_input(file.display(), "there is no such token file")),
+                (token, _) => return Ok(token.unwrap_or_default()),
+            }
+        }
     }
 
     async fn supervise(&self, contact: &Contact, subcommand: &[&str]) -> Result<Exit, Error> {
         process::reserve_processes(u64::from(self.count) + 16, format_args!("{} nodes", self.count))?;
-        let patience = self.connect_timeout.to_string();
-        let arguments =
-            [subcommand, &["--supervised", "--server", &self.server, "--connect-timeout", &patience]].concat();
+        let mut flags =
+            vec![format!("--server={}", self.server), format!("--connect-timeout={}", self.connect_timeout)];
+        flags.extend(self.advertise.as_ref().map(|host| format!("--advertise={host}")));
+        flags.extend(self.ports.as_ref().map(|ports| format!("--ports={}-{}", ports.start(), ports.end())));
+        let arguments: Vec<_> =
+            subcommand.iter().copied().chain(["--supervised"]).chain(flags.iter().map(String::as_str)).collect();
         let mut fleet = Fleet::new(&fleet::own_executable()?, &arguments, &contact.token, 0)?;
         for _ in 0..self.count {
             fleet.spawn()?;

@@ -41,7 +41,7 @@ impl Fleet {
         // Outside the terminal's group, Ctrl-C reaches only the parent, which ends things in order.
         command
             .args(arguments)
-            .env("AMOEBOT_TOKEN", token)
+            .env(amoebot_protocol::token::VARIABLE, token)
             .stdin(reader)
             .stdout(Stdio::null())
             .stderr(chatter_writer)

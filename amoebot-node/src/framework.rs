@@ -8,7 +8,7 @@ use std::{rc::Rc, sync::Arc};
 
 use amoebot_protocol::{
     declaration::{Declaration, Meaning, Variable},
-    operation::{Operation, Verdict},
+    operation::{Failure, Operation, Verdict},
     port::{Edge, End},
     setup::Concurrency,
     value::Value,
@@ -132,17 +132,24 @@ impl Framework {
     async fn set_activity(&self, a: &mut Amoebot, locked: &Ports) -> Result<()> {
         a.write_own(self.activity, true).await?;
         for contact in locked.neighbours() {
-            a.write(contact.port(), self.activity, true).await?;
+            set_bit(a, contact.port(), self.activity).await?;
         }
         Ok(())
     }
 
     async fn set_awaken(&self, a: &mut Amoebot, port: Option<Edge>) -> Result<()> {
         match port {
-            Some(edge) => a.write(Port(edge), self.awaken, true).await,
+            Some(edge) => set_bit(a, Port(edge), self.awaken).await,
             None => a.write_own(self.awaken, true).await,
         }
     }
+}
+
+/// A locked neighbour is out of reach only if it has crashed, and then it needs no waking.
+async fn set_bit(a: &mut Amoebot, port: Port, bit: Var<bool>) -> Result<()> {
+    a.write(port, bit, true)
+        .await
+        .or_else(|error| if error == Failure::Disconnect.into() { Ok(()) } else { Err(error) })
 }
 
 /// Unlocks the neighbours that touch only the end that is being left, except the one being pulled.

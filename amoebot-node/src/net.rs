@@ -17,8 +17,9 @@ use amoebot_protocol::{
     control::{ToNode, ToServer},
     event::{Clock, Entry, Source},
     frame::{self, FrameError, Stamped},
+    pulse::{self, Pulse},
 };
-use tokio::time::{Instant, Sleep};
+use tokio::time::{Instant, Interval, Sleep};
 
 pub use self::join::Contact;
 use self::{connection::Connection, links::Links};
@@ -69,6 +70,8 @@ pub async fn run(contact: &Contact, library: &Library) -> Result<(), NodeError> 
         started: Instant::now(),
         timer: Box::pin(tokio::time::sleep(Duration::ZERO)),
         flush_at: None,
+        metronome: pulse::metronome(joined.heartbeat_timeout),
+        pulse: Pulse::default(),
     };
     poll_fn(|context| node.poll(context).map_or_else(|error| Poll::Ready(Err(error)), |poll| poll.map(Ok))).await
 }
@@ -83,6 +86,9 @@ struct Node {
     timer: Pin<Box<Sleep>>,
     /// When to write what is waiting for the server.
     flush_at: Option<Micros>,
+    metronome: Interval,
+    /// The server's.
+    pulse: Pulse,
 }
 
 impl Node {
@@ -91,7 +97,9 @@ impl Node {
         while let Poll::Ready(frame) = self.server.poll_frame(context, frame::decode) {
             let Stamped { clock, message } =
                 frame?.ok_or_else(|| NodeError::ServerLost("it closed the connection".into()))?;
+            self.pulse.hear();
             match message {
+                ToNode::Ping(number) => self.tell(now, &ToServer::Pong(number))?,
                 ToNode::Bye(None) => return Ok(Poll::Ready(())),
                 ToNode::Bye(Some(cause)) => return Err(NodeError::RunBroken(cause)),
                 ToNode::Refused(cause) => return Err(NodeError::Refused(cause)),
@@ -103,7 +111,15 @@ impl Node {
                 Ok((link, peer, Stamped { clock, message })) => {
                     self.handle(now, Some(peer), clock, Input::Peer(link, message))?
                 }
-                Err(cause) => self.tell(now, &ToServer::Trouble(cause))?,
+                Err((peer, cause)) => self.tell(now, &ToServer::LinkBroken { peer, cause })?,
+            }
+        }
+        while self.metronome.poll_tick(context).is_ready() {
+            if self.pulse.is_lost(&self.metronome, self.server.stream.peer_addr().ok()) {
+                return Err(NodeError::ServerLost("it has been silent for longer than the heartbeat timeout".into()));
+            }
+            for (peer, cause) in self.links.beat(&self.metronome) {
+                self.tell(now, &ToServer::LinkBroken { peer, cause })?;
             }
         }
         for _ in 0..BURST {
@@ -112,8 +128,8 @@ impl Node {
             }
             self.handle(now, None, 0, Input::Timeout)?;
         }
-        if let Err(cause) = self.links.flush(context) {
-            self.tell(now, &ToServer::Trouble(cause))?;
+        while let Err((peer, cause)) = self.links.flush(context) {
+            self.tell(now, &ToServer::LinkBroken { peer, cause })?;
         }
         if self.flush_at.is_some_and(|at| at <= now)
             && self.server.poll_flush(context).map_err(FrameError::from)?.is_ready()

@@ -5,6 +5,7 @@
 
 mod activation;
 mod change;
+mod crash;
 mod link;
 mod lock;
 mod messages;
@@ -84,8 +85,8 @@ struct Core {
     change: Option<PendingChange>,
     /// What arrived while a change was pending.
     held: VecDeque<(LinkId, PeerMessage)>,
-    /// Whether the amoebot has agreed to a neighbour's handover that has not yet ended.
-    in_handover: bool,
+    /// The link to the neighbour whose handover the amoebot has agreed to, until that ends.
+    handover: Option<LinkId>,
     locks: Locks,
 
     phase: Phase,
@@ -93,9 +94,7 @@ struct Core {
     interest: Interest,
 
     tally: Tally,
-    /// All messages between neighbours, for the termination waves.
-    sent: u64,
-    received: u64,
+
     probed: bool,
 }
 
@@ -116,14 +115,13 @@ impl SystemLayer {
             links: Vec::new(),
             change: None,
             held: VecDeque::new(),
-            in_handover: false,
+            handover: None,
             locks: Locks::default(),
             phase: Phase::Unstarted,
             call: Call::None,
             interest: Interest::default(),
             tally: Tally::default(),
-            sent: 0,
-            received: 0,
+
             probed: false,
         };
         Self { core: Rc::new(SharedCore(RefCell::new(core))), program, activation: None }
@@ -175,6 +173,8 @@ impl Core {
             Input::Server(ToNode::Prepare(change)) => self.prepare(*change),
             Input::Server(ToNode::Commit) => self.commit(),
             Input::Server(ToNode::Occupied) => self.call = Call::Ready(Reply::Failed(Failure::Occupied)),
+            Input::Server(ToNode::Nack) => self.call = Call::Ready(Reply::Failed(Failure::Nack)),
+            Input::Server(ToNode::Crashed { peer, is_moving }) => self.mourn(peer, is_moving),
             Input::Server(ToNode::Retracted) => self.back_off(),
             Input::Server(ToNode::Probe) => self.probed = true,
             Input::Server(ToNode::Activate) => self.phase = Phase::Granted,
@@ -205,7 +205,8 @@ impl Core {
             && self.deadline().is_none()
         {
             self.probed = false;
-            self.tell(ToServer::Passive { sent: self.sent, received: self.received });
+            let sum = |count: fn(&Link) -> u64| self.links.iter().filter(|link| !link.is_dead).map(count).sum();
+            self.tell(ToServer::Passive { sent: sum(|link| link.sent), received: sum(|link| link.received) });
         }
     }
 

@@ -8,8 +8,9 @@ use crate::{
     report::FinalAmoebot,
 };
 
-/// Says what is missing, if anything.
+/// Says what is missing, if anything. A crashed amoebot counts with its body, but not its memory.
 pub(crate) fn judge(goal: &Goal, setup: &Setup, amoebots: &[FinalAmoebot]) -> Result<(), String> {
+    let living = || amoebots.iter().filter(|amoebot| !amoebot.crashed);
     match goal {
         Goal::Hexagon => {
             let seed = setup.placements.iter().find(|placement| placement.seed).ok_or("there is no seed")?;
@@ -21,12 +22,12 @@ pub(crate) fn judge(goal: &Goal, setup: &Setup, amoebots: &[FinalAmoebot]) -> Re
             })
         }
         Goal::Count { variable, value, amoebots: wanted } => {
-            match amoebots.iter().filter(|amoebot| amoebot.memory.get(variable) == Some(value)).count() {
+            match living().filter(|amoebot| amoebot.memory.get(variable) == Some(value)).count() {
                 found if found == *wanted as usize => Ok(()),
                 found => Err(format!("{found} amoebots have {variable} = {value}, not {wanted}")),
             }
         }
-        Goal::All { variable, values } => amoebots.iter().try_for_each(|amoebot| match amoebot.memory.get(variable) {
+        Goal::All { variable, values } => living().try_for_each(|amoebot| match amoebot.memory.get(variable) {
             Some(value) if values.contains(value) => Ok(()),
             Some(value) => Err(format!("amoebot {} has {variable} = {value}", amoebot.id)),
             None => Err(format!("amoebot {} did not report its {variable}", amoebot.id)),

@@ -18,7 +18,7 @@ fn main() -> ExitCode {
 }
 
 fn serve(arguments: &ServerArgs) -> Result<Exit, Error> {
-    let (scenario, outputs) = arguments.experiment.load()?;
+    let (scenario, outputs) = arguments.load()?;
     if outputs.rounds() {
         let cause =
             "counting them takes the algorithm's guards; use `amoebot server --rounds`, or `amoebot check` on a trace";

@@ -37,6 +37,8 @@ pub struct Session<'a, 't> {
     pub join_timeout: Option<Duration>,
     pub taps: Taps<'t>,
     pub progress: Progress,
+    /// Called when all have joined.
+    pub on_start: fn(),
 }
 
 impl Session<'_, '_> {
@@ -67,6 +69,7 @@ impl Session<'_, '_> {
 
         let (ending, counts, remains, elapsed) = match (called_off, &self.declaration, &mut recorder) {
             (None, Some(declaration), Some(recorder)) => {
+                (self.on_start)();
                 self.progress.note(format_args!(
                     "Running {} on {} amoebots (seed {})",
                     declaration.name,
@@ -107,8 +110,4 @@ pub fn listen(address: SocketAddr) -> Result<(TcpListener, SocketAddr), Error> {
 /// Makes room for a connection to each amoebot, and for those that have not joined.
 pub fn reserve_descriptors(amoebots: usize) -> Result<(), Error> {
     process::reserve_descriptors((amoebots + 32) as u64, format_args!("{amoebots} amoebots"))
-}
-
-pub fn new_token() -> String {
-    format!("{:032x}", rand::random::<u128>())
 }

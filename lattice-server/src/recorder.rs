@@ -59,7 +59,7 @@ impl<'a> Recorder<'a> {
     /// Writes the last events, and gives the ending to report.
     pub fn finish(mut self, us: Micros, ending: Ending, remains: &[Remains]) -> Ending {
         if self.is_on() {
-            for (Remains { head, tail, memory }, amoebot) in remains.iter().zip(0..) {
+            for (Remains { head, tail, memory, .. }, amoebot) in remains.iter().zip(0..) {
                 self.record(us, None, Event::Final { amoebot, head: *head, tail: *tail, memory: memory.clone() });
             }
             self.record(us, None, Event::End { outcome: ending.outcome, error: ending.error.clone() });

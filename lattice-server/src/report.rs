@@ -94,6 +94,9 @@ pub struct FinalAmoebot {
     pub pid: Option<u32>,
     /// Its variables by name. Empty if its node was lost.
     pub memory: BTreeMap<String, Value>,
+    /// Whether it crashed, and the run went on without it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub crashed: bool,
 }
 
 /// Why a run stops.
@@ -137,6 +140,7 @@ pub struct Remains {
     pub tail: Option<Site>,
     /// `None` if its node was lost.
     pub memory: Option<Vec<Value>>,
+    pub crashed: bool,
 }
 
 impl Counts {
@@ -159,13 +163,14 @@ pub fn compile(
     let names =
         || declaration.into_iter().flat_map(|declaration| &declaration.variables).map(|variable| variable.name.clone());
     let amoebots: Vec<_> = (remains.into_iter().zip(&setup.placements).zip(0..))
-        .map(|((Remains { head, tail, memory }, placement), id)| FinalAmoebot {
+        .map(|((Remains { head, tail, memory, crashed }, placement), id)| FinalAmoebot {
             id,
             head,
             tail,
             direction: placement.direction,
             chirality: placement.chirality,
             pid: None,
+            crashed,
             memory: names().zip(memory.unwrap_or_default()).collect(),
         })
         .collect();
@@ -188,7 +193,11 @@ pub fn compile(
 
 /// The initial positions, for a run that never began.
 pub fn unmoved(setup: &Setup) -> Vec<Remains> {
-    setup.placements.iter().map(|placement| Remains { head: placement.site, tail: None, memory: None }).collect()
+    setup
+        .placements
+        .iter()
+        .map(|placement| Remains { head: placement.site, tail: None, memory: None, crashed: false })
+        .collect()
 }
 
 pub fn exit_code(report: &Report) -> Exit {
@@ -219,7 +228,7 @@ impl<'a> States<'a> {
     }
 
     fn index(&self, amoebot: &FinalAmoebot) -> Option<usize> {
-        let Value::Text(state) = amoebot.memory.get(self.variable)? else { return None };
+        let Value::Text(state) = amoebot.memory.get(self.variable).filter(|_| !amoebot.crashed)? else { return None };
         self.names.iter().position(|name| name == state)
     }
 

@@ -14,7 +14,7 @@ use amoebot_protocol::{
     declaration::Declaration,
     delay::{Delay, Span},
     process::Error,
-    setup::{Concurrency, Contention, Fairness, MemorySize, Orientation, Recipe, Setup},
+    setup::{Concurrency, Contention, Crash, Fairness, MemorySize, OnLoss, Orientation, Recipe, Setup},
     timing::Timing,
 };
 use serde::Deserialize;
@@ -30,6 +30,8 @@ use crate::{
 };
 
 const DEFAULT_AMOEBOTS: usize = 19;
+const DEFAULT_HEARTBEAT_TIMEOUT: Span = Span(10_000_000);
+const LEAST_HEARTBEAT_TIMEOUT: Span = Span(100_000);
 
 /// What is not set takes its default. In a file, each key is its flag's name.
 #[derive(clap::Args, Clone, Debug, Default, Deserialize)]
@@ -45,8 +47,8 @@ pub struct Scenario {
     #[serde(deserialize_with = "file::parameters")]
     pub param: Vec<(String, String)>,
 
-    /// How many amoebots a generated layout has [default: 19]
-    #[arg(short = 'n', long, value_name = "N")]
+    /// How many amoebots a generated layout has; 10x30 means 300 [default: 19]
+    #[arg(short = 'n', long, value_name = "N", value_parser = product)]
     #[serde(alias = "n")]
     pub amoebots: Option<usize>,
 
@@ -98,6 +100,17 @@ pub struct Scenario {
     #[arg(long, value_name = "N")]
     pub max_actions: Option<u64>,
 
+    /// What a lost node does to the run: abort or freeze [default: abort]
+    #[arg(long, value_name = "RULE")]
+    pub on_loss: Option<OnLoss>,
+
+    /// How long a node, the server or a link may be silent [default: 10s]
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    pub heartbeat_timeout: Option<Span>,
+
+    #[arg(skip)]
+    crash: Vec<Crash>,
+
     #[arg(skip)]
     delay_rule: Vec<Rule>,
 
@@ -145,7 +158,7 @@ impl Scenario {
         let mut sources = base.sources;
         macro_rules! pick {
             ($field:ident) => {
-                self.$field.inspect(|_| drop(sources.remove(stringify!($field)))).or(base.$field)
+                self.$field.inspect(|_| drop(sources.remove(&stringify!($field).replace('_', "-")))).or(base.$field)
             };
         }
         // A layout file brings its own size, whatever the scenario's was.
@@ -166,6 +179,9 @@ impl Scenario {
             contention: pick!(contention),
             timeout: pick!(timeout),
             max_actions: pick!(max_actions),
+            on_loss: pick!(on_loss),
+            heartbeat_timeout: pick!(heartbeat_timeout),
+            crash: [self.crash, base.crash].concat(),
             delay_rule: [self.delay_rule, base.delay_rule].concat(),
             slow: [self.slow, base.slow].concat(),
             positions: self.positions.or(base.positions),
@@ -204,6 +220,10 @@ impl Scenario {
         let seed = self.seed.unwrap_or_else(random_seed);
         let (positions, origin) = self.lay_out(seed)?;
         let placements = layout::place(&positions, &origin, self.orientation.unwrap_or(Orientation::Assorted), seed)?;
+        let heartbeat_timeout = self.heartbeat_timeout.unwrap_or(DEFAULT_HEARTBEAT_TIMEOUT);
+        if heartbeat_timeout < LEAST_HEARTBEAT_TIMEOUT {
+            return Err(self.refuse("heartbeat-timeout", format_args!("it must be at least {LEAST_HEARTBEAT_TIMEOUT}")));
+        }
         let setup = Setup {
             recipe: self.recipe(default_algorithm),
             seed,
@@ -219,6 +239,9 @@ impl Scenario {
             move_time: self.move_time.unwrap_or_default(),
             timeout: self.timeout,
             max_actions: self.max_actions,
+            heartbeat_timeout,
+            on_loss: self.on_loss.unwrap_or(OnLoss::Abort),
+            crashes: self.crashes(placements.len())?,
             placements,
         };
         Ok(Plan { setup, origin })
@@ -248,6 +271,11 @@ impl Scenario {
             _ => Ok((positions, origin)),
         }
     }
+}
+
+/// A compose file cannot multiply its containers by their nodes.
+fn product(text: &str) -> Result<usize, std::num::ParseIntError> {
+    text.split('x').try_fold(1, |product: usize, factor| Ok(product.saturating_mul(factor.trim().parse()?)))
 }
 
 /// Small enough to type, and for every JSON reader to keep exact.

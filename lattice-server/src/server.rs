@@ -4,6 +4,7 @@
 
 mod adversary;
 mod change;
+mod crash;
 mod movement;
 mod termination;
 
@@ -16,7 +17,7 @@ use amoebot_protocol::{
     delay::Delay,
     event::{Event, Outcome},
     random::{Generator, Stream},
-    setup::{Contention, Setup, Site},
+    setup::{Contention, Crash, OnLoss, Setup, Site},
 };
 use rustc_hash::FxHashMap;
 
@@ -58,6 +59,11 @@ pub struct Server {
 
     adversary: Adversary,
     waves: Waves,
+
+    on_loss: OnLoss,
+    /// The next one is last.
+    crashes: Vec<Crash>,
+    has_named_a_loss: bool,
 }
 
 enum Stage {
@@ -73,6 +79,9 @@ struct Member {
     engaged_by: Option<AmoebotId>,
     owes_prepared: bool,
     owes_passive: bool,
+    /// It has been stopped for a scheduled crash.
+    doomed: bool,
+    crashed: bool,
     /// Set once nothing more is expected of it: `None` inside if it was lost.
     last_word: Option<Option<Final>>,
 }
@@ -99,7 +108,11 @@ impl Server {
             timers: BinaryHeap::new(),
             adversary: Adversary::new(setup, declaration.assumptions.stationary),
             waves: Waves::new(size),
+            on_loss: setup.on_loss,
+            crashes: setup.crashes.clone(),
+            has_named_a_loss: false,
         };
+        server.crashes.sort_by_key(|crash| Reverse(crash.at));
         for (placement, id) in setup.placements.iter().zip(0..) {
             let brief = Brief {
                 id,
@@ -109,6 +122,7 @@ impl Server {
                 timing: setup.timing.of(id),
                 move_bound: setup.move_time.bound(),
                 gates: server.adversary.gates(id),
+                heartbeat_timeout: setup.heartbeat_timeout,
                 tracing,
             };
             server.send(id, ToNode::Brief(Box::new(brief)));
@@ -121,7 +135,10 @@ impl Server {
         self.now = now;
         let result = match message {
             ToServer::Final(last_word) if self.is_stopping() => return self.take_last_word(from, Some(*last_word)),
-            _ if self.is_stopping() => return,
+            _ if self.is_stopping() || self.has_crashed(from) => return,
+            ToServer::Final(last_word) if self.members[from as usize].doomed => {
+                return self.freeze(from, Some(*last_word));
+            }
             ToServer::Fault(cause) => return self.stop(Ending::fault(format!("amoebot {from}: {cause}"))),
             ToServer::Trouble(cause) => {
                 return self.stop(Ending::broken(format!("amoebot {from} cannot go on: {cause}")));
@@ -133,7 +150,11 @@ impl Server {
             ToServer::Want => self.take_want(from),
             ToServer::Enabled => self.take_enabled(from),
             ToServer::Rested { acted } => self.take_rested(from, acted),
-            ToServer::Declare(_) | ToServer::Final(_) | ToServer::Trace(_) => Err("it sent a message out of turn"),
+            ToServer::Declare(_)
+            | ToServer::Final(_)
+            | ToServer::Trace(_)
+            | ToServer::Pong(_)
+            | ToServer::LinkBroken { .. } => Err("it sent a message out of turn"),
         };
         if let Err(breach) = result {
             self.stop(Ending::broken(format!("amoebot {from} broke the protocol: {breach}")));
@@ -143,13 +164,20 @@ impl Server {
     /// When to call `handle_timeout` next.
     pub fn deadline(&self) -> Option<Micros> {
         let movement = self.timers.peek().map(|Reverse((at, _))| *at);
-        [movement, self.next_wave(), self.timeout].into_iter().flatten().min().filter(|_| !self.is_stopping())
+        [movement, self.next_wave(), self.timeout, self.crashes.last().map(|crash| crash.at.0)]
+            .into_iter()
+            .flatten()
+            .min()
+            .filter(|_| !self.is_stopping())
     }
 
     pub fn handle_timeout(&mut self, now: Micros) {
         self.now = now;
         if self.timeout.is_some_and(|at| at <= now) {
             self.stop(Ending::of(Outcome::Timeout));
+        }
+        if !self.is_stopping() {
+            self.crash_on_schedule();
         }
         if self.is_stopping() {
             return;
@@ -183,26 +211,9 @@ impl Server {
     /// Asks every node for its last word. A run that is already stopping keeps its ending.
     pub fn stop(&mut self, ending: Ending) {
         if !self.is_stopping() {
-            self.stage = Stage::Stopping { ending, awaited: self.members.len() };
+            self.stage = Stage::Stopping { ending, awaited: self.silent().len() };
             self.broadcast(&ToNode::Stop);
         }
-    }
-
-    /// A node has gone or does not answer. `cause` names it.
-    pub fn lose(&mut self, id: AmoebotId, cause: String) {
-        if self.members[id as usize].last_word.is_some() {
-            return;
-        }
-        let is_first_loss = self.members.iter().all(|member| !matches!(member.last_word, Some(None)));
-        self.stop(Ending::broken(cause.clone()));
-        // A neighbour may have noticed a broken link first, and a run that ended well now has a gap.
-        if let Stage::Stopping { ending, .. } = &mut self.stage
-            && is_first_loss
-            && (ending.is_broken() || matches!(ending.outcome, Outcome::Terminated | Outcome::Limit))
-        {
-            *ending = Ending::broken(cause);
-        }
-        self.take_last_word(id, None);
     }
 
     /// The nodes that have not yet answered `stop`.
@@ -233,6 +244,7 @@ impl Server {
                 head: body.head.site,
                 tail: body.tail.map(|tail| tail.site),
                 memory: last_word.map(|last_word| last_word.memory),
+                crashed: member.crashed,
             }
         });
         let remains = remains.collect();
@@ -241,11 +253,13 @@ impl Server {
     }
 
     fn send(&mut self, to: AmoebotId, message: ToNode) {
-        self.outputs.push(Output::Node(to, message));
+        if !self.has_crashed(to) {
+            self.outputs.push(Output::Node(to, message));
+        }
     }
 
     fn broadcast(&mut self, message: &ToNode) {
-        self.outputs.extend((0..self.members.len()).map(|id| Output::Node(id as AmoebotId, message.clone())));
+        (0..self.members.len()).for_each(|id| self.send(id as AmoebotId, message.clone()));
     }
 
     fn trace(&mut self, event: impl FnOnce() -> Event) {

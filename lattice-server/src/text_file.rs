@@ -20,7 +20,8 @@ pub fn read(path: &Path) -> Result<String, Error> {
     decode(&bytes).ok_or_else(|| refuse(&"this is not a text file (save a spreadsheet as CSV)"))
 }
 
-fn decode(bytes: &[u8]) -> Option<String> {
+/// `None` if the bytes are no text.
+pub fn decode(bytes: &[u8]) -> Option<String> {
     let zeros_at = |offset| bytes.iter().skip(offset).step_by(2).filter(|byte| **byte == 0).count();
     let guess: &Encoding = match (zeros_at(0), zeros_at(1)) {
         (_, odd) if odd > bytes.len() / 4 => UTF_16LE,

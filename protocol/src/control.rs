@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 use crate::{
     AmoebotId, LinkId, Micros,
     declaration::Declaration,
+    delay::Span,
     event::Entry,
     peer::LinkSecret,
     port::{Edge, End, PortTable},
@@ -32,7 +33,8 @@ pub enum ToServer {
     /// The node has drained the links that the pending change closes, and holds back its answers.
     Prepared,
     Move(Move),
-    /// The answer to `Probe`, sent once the node has nothing left to do by itself.
+    /// The answer to `Probe`, sent once the node has nothing left to do by itself. It counts the
+    /// messages on the links that are open now.
     Passive {
         sent: u64,
         received: u64,
@@ -47,11 +49,18 @@ pub enum ToServer {
     },
     /// The algorithm panicked or returned an error.
     Fault(String),
-    /// The node cannot go on: a link broke, say.
+    /// The node cannot go on: a neighbour broke the protocol, say.
     Trouble(String),
     /// The answer to `Stop`.
     Final(Box<Final>),
     Trace(Box<Entry>),
+    /// The answer to `Ping`, with its number.
+    Pong(u64),
+    /// A link broke or fell silent. The server finds out whether the neighbour is still alive.
+    LinkBroken {
+        peer: AmoebotId,
+        cause: String,
+    },
 }
 
 /// A movement that the node's own checks have passed.
@@ -99,6 +108,14 @@ pub enum ToNode {
     Stop,
     /// The run is over, and the node may exit. It says why if the run broke down.
     Bye(Option<String>),
+    Ping(u64),
+    /// A neighbour has crashed. `is_moving` says whether the server has a movement of this amoebot.
+    Crashed {
+        peer: AmoebotId,
+        is_moving: bool,
+    },
+    /// The partner of the handover crashed before it began.
+    Nack,
 }
 
 /// What a node needs to know of the run.
@@ -114,6 +131,7 @@ pub struct Brief {
     pub move_bound: Micros,
     pub gates: Gates,
     pub tracing: bool,
+    pub heartbeat_timeout: Span,
 }
 
 /// Where a node waits for the adversary.
@@ -144,4 +162,6 @@ pub struct Introduction {
     pub secret: LinkSecret,
     /// Set for the one of the two that dials.
     pub dial: Option<SocketAddr>,
+    /// The neighbour has crashed, so there is nobody to connect to.
+    pub crashed: bool,
 }

@@ -61,6 +61,8 @@ pub enum Event {
         outcome: Outcome,
         error: Option<String>,
     },
+    /// The amoebot has crashed. If its node was lost, its last events are missing.
+    Crash(AmoebotId),
 }
 
 /// A message on a link. `peer` is the amoebot at the other end.

@@ -55,6 +55,14 @@ pub fn encode_greeting<M: Serialize>(greeting: &M, buffer: &mut BytesMut) -> Res
     append(&(MAGIC, VERSION, greeting), MAX_GREETING, buffer)
 }
 
+/// The frame that tells a stranger why it is being dropped.
+pub fn refusal(reason: &str) -> BytesMut {
+    let mut output = BytesMut::new();
+    // A reason that is too long for a frame is left out; the peer still sees the close.
+    let _ = encode(0, &crate::control::ToNode::Refused(reason.into()), &mut output);
+    output
+}
+
 fn append<T: Serialize>(body: &T, limit: usize, buffer: &mut BytesMut) -> Result<(), FrameError> {
     let start = buffer.len();
     buffer.put_u32(0);

@@ -12,9 +12,11 @@ pub mod operation;
 pub mod peer;
 pub mod port;
 pub mod process;
+pub mod pulse;
 pub mod random;
 pub mod setup;
 pub mod timing;
+pub mod token;
 pub mod trace;
 pub mod value;
 

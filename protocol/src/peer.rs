@@ -71,6 +71,9 @@ pub enum PeerMessage {
     /// The sender's action has ended with the lock still held.
     LockKeep,
     LockRefuse,
+    /// The heartbeat of a link between two machines. The system layer never sees these two.
+    Ping,
+    Pong,
 }
 
 keywords! {
@@ -134,7 +137,7 @@ impl PeerMessage {
             | Self::LockRelease
             | Self::LockKeep
             | Self::LockRefuse => Kind::Lock,
-            Self::Farewell | Self::Landing | Self::Landed => return None,
+            Self::Farewell | Self::Landing | Self::Landed | Self::Ping | Self::Pong => return None,
         })
     }
 }

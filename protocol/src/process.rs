@@ -78,9 +78,12 @@ pub fn print(text: impl Display) -> Result<(), Error> {
     }
 }
 
-/// Writes one line of JSON to standard output.
+pub fn json_line(value: &impl serde::Serialize) -> Result<String, Error> {
+    Ok(serde_json::to_string(value).map_err(|error| Error::broken("cannot write the result", error))? + "\n")
+}
+
 pub fn print_json(value: &impl serde::Serialize) -> Result<(), Error> {
-    print(serde_json::to_string(value).map_err(|error| Error::broken("cannot write the result", error))? + "\n")
+    print(json_line(value)?)
 }
 
 /// Logs to standard error at the level in `AMOEBOT_LOG`, and not at all without it.

@@ -85,6 +85,30 @@ keywords! {
     }
 }
 
+keywords! {
+    /// What happens when a node is lost.
+    OnLoss {
+        /// The run ends.
+        Abort,
+        /// Its body stays in place, as a crashed amoebot.
+        Freeze,
+    }
+}
+
+/// A crash that a scenario schedules.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Crash {
+    pub amoebot: crate::AmoebotId,
+    pub at: Span,
+}
+
+impl Crash {
+    pub fn abort_message(self) -> String {
+        format!("lost amoebot {}: the scenario crashes it at {} (--on-loss freeze would go on)", self.amoebot, self.at)
+    }
+}
+
 /// Which amoebots the adversary may keep active together.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Concurrency {
@@ -215,6 +239,9 @@ pub struct Setup {
     pub move_time: Delay,
     pub timeout: Option<Span>,
     pub max_actions: Option<u64>,
+    pub heartbeat_timeout: Span,
+    pub on_loss: OnLoss,
+    pub crashes: Vec<Crash>,
     /// Indexed by amoebot.
     pub placements: Vec<Placement>,
 }

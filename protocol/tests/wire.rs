@@ -69,8 +69,8 @@ fn messages_of_the_server_have_their_documented_bytes() {
     let port = Edge { site: 1, direction: 2 };
     let contact = Contact { link: 5, end: End::Head, direction: 3, other_end: None, mirrored: true };
     let table = Arc::new(PortTable { head: 1, tail: Some(4), ports: [(port, Some(contact))].into_iter().collect() });
-    let opened = [Introduction { link: 5, peer: 6, secret: [7; 16], dial: None }].into_iter().collect();
-    let prepare = format!("00 03  01 01 04 01 01 02 01 05 00 03 00 01  01 05 06 {} 00  01", "07 ".repeat(16));
+    let opened = [Introduction { link: 5, peer: 6, secret: [7; 16], dial: None, crashed: false }].into_iter().collect();
+    let prepare = format!("00 03  01 01 04 01 01 02 01 05 00 03 00 01  01 05 06 {} 00 00  01", "07 ".repeat(16));
     golden(0, ToNode::Prepare(Box::new(Change { table, opened, ends_movement: true })), &prepare);
     golden(0, ToNode::Refused("no".into()), "00 00 02 6e 6f");
     golden(0, ToNode::Bye(None), "00 0b 00");

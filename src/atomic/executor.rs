@@ -118,15 +118,17 @@ impl Executor {
     }
 
     fn run(&self, turn: Turn, guards_only: bool) -> (Verdict, Deed) {
-        let lot = turn.lot;
+        let (id, lot) = (turn.id, turn.lot);
         {
             let stage = &mut *self.stage.0.borrow_mut();
             (stage.turn, stage.guards_only, stage.table) = (turn, guards_only, None);
             stage.trace(|| Event::Activate);
         }
+        let is_alive = !self.world()[id].crashed;
         let progress = self
             .program
             .as_ref()
+            .filter(|_| is_alive)
             .map_or(Poll::Ready(Verdict::Disabled), |program| program.activate(self.stage.clone(), lot).advance());
         let stage = &mut *self.stage.0.borrow_mut();
         let verdict = match (progress, stage.fault.take()) {
@@ -203,11 +205,15 @@ impl Stage {
         neighbour.ok_or(Failure::Disconnect)
     }
 
+    fn living(&self, port: Edge) -> Result<AmoebotId, Failure> {
+        self.behind(port).ok().filter(|neighbour| !self.world[*neighbour].crashed).ok_or(Failure::Disconnect)
+    }
+
     fn perform(&mut self, operation: Operation) -> Result<Reply, Failure> {
         let id = self.turn.id;
         let figure = &self.world[id];
         let shape = |expanded: bool| if figure.tail.is_some() == expanded { Ok(()) } else { Err(Failure::Shape) };
-        let target = |port: Option<Edge>| port.map_or(Ok(id), |port| self.behind(port));
+        let target = |port: Option<Edge>| port.map_or(Ok(id), |port| self.living(port));
         match operation {
             Operation::Connected(port) => return Ok(Reply::Connected(self.behind(port).is_ok())),
             Operation::Snapshot => return Ok(Reply::Ports(self.table())),
@@ -232,7 +238,7 @@ impl Stage {
             }
             Operation::Pull(port) | Operation::Push(port) => {
                 let is_pull = matches!(operation, Operation::Pull(_));
-                let partner = shape(is_pull).and(self.behind(port))?;
+                let partner = shape(is_pull).and(self.living(port))?;
                 let (own, theirs) =
                     figure.span(port).filter(|_| self.world[partner].tail.is_some() != is_pull).ok_or(Failure::Nack)?;
                 if is_pull {
@@ -300,11 +306,12 @@ impl Stage {
     fn lock(&mut self) -> Result<Reply, Failure> {
         let id = self.turn.id;
         let neighbours = self.world.neighbours(id);
-        let members = || neighbours.iter().copied().chain([id]);
-        if members().any(|member| self.world[member].holder.is_some()) {
+        let members: Group =
+            neighbours.iter().copied().filter(|member| !self.world[*member].crashed).chain([id]).collect();
+        if members.iter().any(|member| self.world[*member].holder.is_some()) {
             return Err(Failure::Lock);
         }
-        members().for_each(|member| self.set_holder(member, Some(id)));
+        members.into_iter().for_each(|member| self.set_holder(member, Some(id)));
         Ok(Reply::Locked(Locked { own: true, links: neighbours.iter().copied().map(LinkId::from).collect() }))
     }
 

@@ -23,6 +23,8 @@ pub struct Findings {
     pub guards_checked: bool,
     /// The clock at which the swarm first came apart, or 0 if it started so.
     pub disconnected_at: Option<u64>,
+    /// How many amoebots crashed. Nothing is required of them, and serializability is not checked beyond.
+    pub crashes: u64,
     /// Completed rounds, by the paper's definition.
     pub rounds: Option<u64>,
     /// The most actions of others that an amoebot sat out while it was enabled throughout.
@@ -116,6 +118,7 @@ impl Findings {
             outcome: None,
             guards_checked,
             disconnected_at: (!is_connected).then_some(0),
+            crashes: 0,
             rounds: None,
             longest_wait: None,
             serialized: None,
@@ -194,6 +197,9 @@ impl fmt::Display for Findings {
         }
         if let Some((rounds, wait)) = self.rounds.zip(self.longest_wait) {
             writeln!(f, "{rounds} rounds; an enabled amoebot waited for at most {wait} actions of others.")?;
+        }
+        if self.crashes > 0 {
+            writeln!(f, "{} amoebots crashed; what passed between them and others was not checked.", self.crashes)?;
         }
         if let Some(actions) = self.serialized {
             writeln!(f, "Serializable: {actions} actions have the same effect one at a time.")?;

@@ -19,11 +19,13 @@ impl Checker {
         let members = self.members(id, locked);
         require!(members.len() == locked.links.len() + 1, Lock, "the lock set of amoebot {id} lacks the caller, or names a stranger"; call);
         for persistent in self.members(id, &Locked { own: true, links: pending.links.clone() }) {
-            require!(members.contains(&persistent), Lock, "amoebot {id} has not locked its persistent neighbour {persistent}"; call);
+            require!(members.contains(&persistent) || self.has_crashed(persistent), Lock, "amoebot {id} has not locked its persistent neighbour {persistent}"; call);
         }
         let mut world = self.executor.world_mut();
         for &member in &members {
-            if let Some(holder) = world[member].holder.replace(id) {
+            if !world[member].crashed
+                && let Some(holder) = world[member].holder.replace(id)
+            {
                 require!(false, Lock, "amoebot {member} is in the lock sets of both {holder} and {id}"; call);
             }
         }

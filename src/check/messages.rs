@@ -73,7 +73,9 @@ impl Checker {
             return Err(Violation::new(Rule::Links, format!("link {link} closes, but none of the movers has it"), &[]));
         };
         for end in [a, b] {
-            if let Some(channel) = self.channels.remove(&(link, end)) {
+            if let Some(channel) =
+                self.channels.remove(&(link, end)).filter(|_| !self.has_crashed(a) && !self.has_crashed(b))
+            {
                 channel.require_empty(Rule::Teardown, &format!("link {link} is torn down"))?;
             }
             self[end].links.retain(|(_, known)| *known != link);
@@ -149,13 +151,17 @@ impl Checker {
             .position(|waiting| message(waiting) == Some(&transfer.message))
             .and_then(|position| buffer.remove(position));
         require!(flushed.is_some(), Teardown, "a message is flushed that is not in the buffer");
-        self[id].flushes.push((transfer.link, record.clone()));
+        if !self.has_crashed(transfer.peer) {
+            self[id].flushes.push((transfer.link, record.clone()));
+        }
         self.findings.coverage.flushes += 1;
         Ok(())
     }
 
     pub(super) fn receive(&mut self, id: AmoebotId, transfer: &Transfer, record: &Record) -> Ruling {
+        let is_from_the_crashed = self.has_crashed(transfer.peer);
         match self.channel(transfer.link, transfer.peer, id)?.travelling.pop_front() {
+            None if is_from_the_crashed => {}
             Some(first) => {
                 require!(message(&first) == Some(&transfer.message), Fifo, "a message arrives before one that was sent earlier"; &first)
             }
@@ -182,21 +188,24 @@ impl Checker {
     }
 
     pub(super) fn unlanded_write(&self, id: AmoebotId) -> Option<&Record> {
+        self.living_channels(id).flat_map(|channel| &channel.travelling).find(|sent| is_write(sent))
+    }
+
+    fn living_channels(&self, id: AmoebotId) -> impl Iterator<Item = &Channel> {
         self[id]
             .links
             .iter()
-            .filter_map(|(_, link)| self.channels.get(&(*link, id)))
-            .flat_map(|channel| &channel.travelling)
-            .find(|sent| is_write(sent))
+            .filter(|(peer, _)| !self.has_crashed(*peer))
+            .filter_map(move |(_, link)| self.channels.get(&(*link, id)))
     }
 
     pub(super) fn require_nothing_on_its_way(&self) -> Ruling {
-        for (subject, id) in self.amoebots.iter().zip(0..) {
+        for (subject, id) in self.amoebots.iter().zip(0..).filter(|(_, id)| !self.has_crashed(*id)) {
             if let Some((.., arrival)) = &subject.arrived {
                 require!(false, Write, "amoebot {id} received a Write and did not apply it"; arrival);
             }
-            let mut channels = subject.links.iter().filter_map(|(_, link)| self.channels.get(&(*link, id)));
-            channels.try_for_each(|channel| channel.require_empty(Rule::Termination, "the run terminates"))?;
+            self.living_channels(id)
+                .try_for_each(|channel| channel.require_empty(Rule::Termination, "the run terminates"))?;
         }
         Ok(())
     }

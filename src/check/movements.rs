@@ -92,9 +92,10 @@ impl Checker {
         let world = self.executor.world();
         let asks_for = |id: AmoebotId| {
             let pending = self[id].pending.as_ref().filter(|pending| !pending.has_effect)?;
-            let partner = pending
-                .target
-                .filter(|partner| self.is_atomic || (pending.has_consent && self[*partner].promised == Some(id)));
+            let partner = pending.target.filter(|partner| {
+                self.is_atomic
+                    || (pending.has_consent && (self[*partner].promised == Some(id) || self.has_crashed(*partner)))
+            });
             Some(match pending.operation {
                 Operation::Expand(port) => (world[id].span(port)?.1, None, Some(id)),
                 Operation::Contract(end) => (world[id].site(end)?, Some(id), None),
@@ -103,7 +104,11 @@ impl Checker {
                 _ => return None,
             })
         };
-        let caller = movers.iter().copied().find(|mover| asks_for(*mover) == Some(motion));
+        let caller = movers
+            .iter()
+            .copied()
+            .find(|mover| asks_for(*mover) == Some(motion))
+            .or_else(|| movers.iter().copied().find(|mover| self.has_crashed(*mover)));
         caller.ok_or_else(|| {
             Violation::new(
                 Rule::Movement,

@@ -169,6 +169,8 @@ impl Checker {
             (Operation::Connected(_) | Operation::Snapshot, _) => {
                 require!(pending.truths.contains(reply), Connected, "the answer to amoebot {id} was at no instant of the call true"; call);
             }
+            (Operation::Read { .. }, Reply::Values(_))
+                if pending.target.is_some_and(|target| self.has_crashed(target)) => {}
             (Operation::Read { port, .. }, _) => {
                 require!(pending.truths.contains(reply), Read, "amoebot {id} reads a value that was not there at any instant of the call"; call);
                 require!(port.is_none() || self.is_atomic || pending.answer.as_ref() == Some(reply), Read, "amoebot {id} reads a value that no answer brought it"; call);
@@ -206,6 +208,9 @@ impl Checker {
         }
         let is_handover = matches!(operation, Operation::Pull(_) | Operation::Push(_));
         let has_cause = match failure {
+            Failure::Disconnect | Failure::Nack if pending.target.is_some_and(|target| self.has_crashed(target)) => {
+                true
+            }
             Failure::Shape => pending.wrong_shape,
             Failure::Handover => pending.in_handover,
             Failure::Occupied => pending.site_taken,
@@ -219,7 +224,10 @@ impl Checker {
                     && pending.target.is_some_and(|partner| world[partner].tail.is_some() == world[id].tail.is_some())
             }
             Failure::Nack => is_handover && (pending.cut_off || pending.answer.is_some()),
-            Failure::Lock => *operation == Operation::Lock && (self.locks_were_kept || self.holds_locks(id)),
+            Failure::Lock => {
+                *operation == Operation::Lock
+                    && (self.locks_were_kept || self.holds_locks(id) || self.findings.crashes > 0)
+            }
         };
         require!(has_cause, Failure, "amoebot {id} gets a {failure} without its cause"; call);
         Ok(())

@@ -161,7 +161,7 @@ impl ReplayArgs {
         };
         let text = story + &lattice_server::report::summary(&report, Some(&declaration));
         show(&Json { report: &report, failure: &failure, exact: is_exact }, text, self.json)?;
-        outputs.draw(&report, Some(&declaration))?;
+        outputs.save(&report, Some(&declaration))?;
         Ok(answer(failure.is_some(), interrupted))
     }
 }

@@ -95,7 +95,7 @@ impl ServeArgs {
         if self.launched {
             return launch::serve_launcher(library);
         }
-        let (scenario, outputs) = self.server.experiment.load()?;
+        let (scenario, outputs) = self.server.load()?;
         let job = Job::new(Engine::Run, &scenario, library)?;
         warn_of_adversary(&job);
         let declaration = &*job.program.declaration;

@@ -13,7 +13,7 @@ use amoebot_protocol::{
     peer::Kind,
     process::Error,
     random::{Generator, Stream},
-    setup::{Recipe, Setup, Site},
+    setup::{OnLoss, Recipe, Setup, Site},
     timing::{DelayRule, Stage},
 };
 use lattice_server::{
@@ -69,6 +69,9 @@ impl Space {
             job = Some(vet(&scenario, library)?);
         }
         let job = job.expect("both ends were vetted");
+        if job.plan.setup.on_loss == OnLoss::Abort && !job.plan.setup.crashes.is_empty() {
+            return Err(scenario.refuse("crash.0", "every run would end at this crash; set on-loss = \"freeze\""));
+        }
         let Setup { recipe, seed, .. } = job.plan.setup;
         Ok(Self { scenario, recipe, assumptions: job.program.declaration.assumptions.clone(), seed, sizes })
     }

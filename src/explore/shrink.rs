@@ -158,6 +158,8 @@ impl Shrinker<'_> {
         {
             return false;
         }
+        smaller.setup.crashes.retain(|crash| crash.amoebot as usize != index);
+        smaller.setup.crashes.iter_mut().for_each(|crash| crash.amoebot -= u32::from(crash.amoebot as usize > index));
         let stalls = &mut smaller.setup.timing.stalls;
         stalls.retain(|stall| stall.amoebot as usize != index);
         stalls.iter_mut().for_each(|stall| stall.amoebot -= u32::from(stall.amoebot as usize > index));

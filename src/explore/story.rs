@@ -132,7 +132,10 @@ impl<'a> Narrator<'a> {
                 placement.site, placement.direction, placement.chirality
             )
         });
+        let crashes =
+            self.setup.crashes.iter().map(|crash| format!("amoebot {} crashes at {}", crash.amoebot, crash.at));
         described
+            .chain(crashes)
             .chain((placements.len() > MAX_CAST).then(|| format!("and {} more", placements.len() - MAX_CAST)))
             .chain((!self.setup.move_time.is_zero()).then(|| format!("a movement takes {}", self.setup.move_time)))
             .collect()

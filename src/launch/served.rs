@@ -64,6 +64,8 @@ fn serve(library: &Library) -> Result<Report, Error> {
                 join_timeout: None,
                 taps,
                 progress,
+                // If the launcher has gone, standard input says so.
+                on_start: || drop(notify(&Notice::Running)),
             };
             Ok(session.serve(listener, stop).await?.0)
         })

@@ -1,12 +1,15 @@
 //! A swarm on real sockets whose nodes are threads: a test binary cannot be started again as a node.
 
-use std::{future::pending, net::Ipv4Addr, thread, time::Duration};
+use std::{future::pending, net::Ipv4Addr, thread};
 
 use amoebot_node::{
     library::Library,
     net::{self as node, Contact},
 };
-use amoebot_protocol::process::{self, Error};
+use amoebot_protocol::{
+    process::{self, Error},
+    token,
+};
 use lattice_server::{
     net::{self, Session},
     progress::Progress,
@@ -28,11 +31,11 @@ pub(crate) fn run_in_threads(job: &Job, library: &Library, taps: Taps<'_>) -> Re
     )?;
     process::runtime()?.block_on(async {
         let (listener, address) = net::listen((Ipv4Addr::LOCALHOST, 0).into())?;
-        let token = net::new_token();
+        let token = token::generate();
         let (sender, mut failures) = mpsc::unbounded_channel();
         // They are not joined: each ends with its connection, and one that is stuck must not hang the caller.
         for _ in 0..size {
-            let contact = Contact { server: address.to_string(), token: token.clone(), patience: Duration::ZERO };
+            let contact = Contact::local(address.to_string(), token.clone());
             let (library, sender) = (library.clone(), sender.clone());
             let body = move || {
                 let outcome = process::runtime().and_then(|runtime| {
@@ -61,6 +64,7 @@ pub(crate) fn run_in_threads(job: &Job, library: &Library, taps: Taps<'_>) -> Re
             join_timeout: None,
             taps,
             progress: Progress::hidden(),
+            on_start: || {},
         };
         Ok(session.serve(listener, stop).await?.0)
     })

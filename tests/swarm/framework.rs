@@ -90,7 +90,10 @@ fn random_pushes_pulls_and_colliding_expansions_are_serializable() {
         },
     );
     let algorithm = Algorithm::new("wander", SCRIPT, actions).allows_disconnection().goal_all(STEP, &[4]);
-    let exploration = Swarm::new().algorithm(algorithm).set("framework", true).seed(1).explore(150, None).unwrap();
+    // Across the hole of a ring, amoebots that share no lock can head for one site.
+    let swarm =
+        Swarm::new().algorithm(algorithm).set("framework", true).set("layout", "ring").set("move-time", "0..20ms");
+    let exploration = swarm.seed(1).explore(150, Some(6..=14)).unwrap();
     assert!(exploration.failure.is_none(), "{}", exploration.failure.unwrap());
     assert!(exploration.coverage.unwrap().collisions > 0);
 }

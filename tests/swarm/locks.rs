@@ -19,7 +19,7 @@ fn counting(steps: u8) -> Algorithm {
 }
 
 /// Amoebots that wander at random with every kind of movement, each under a lock.
-fn wanderers() -> Algorithm {
+pub(crate) fn wanderers() -> Algorithm {
     let wander = async |a: &mut Amoebot, _| {
         let mut locks = a.lock().await?;
         let ports = a.ports().await?;

@@ -3,8 +3,8 @@
 
 use std::{
     fs,
-    io::{BufRead, BufReader, Read, Write},
-    net::{TcpListener, TcpStream},
+    io::{BufRead, BufReader, Read},
+    net::TcpListener,
     os::unix::process::CommandExt,
     process::{Child, ChildStderr, Command, Stdio},
     thread,
@@ -20,25 +20,29 @@ const GRACE: Duration = Duration::from_secs(5);
 /// Swarms that are to be killed would take hours.
 const ENDLESS: &str = "-n 7 --layout line --move-time 1h --json";
 
-struct Started {
+pub(crate) struct Started {
     child: Child,
     errors: BufReader<ChildStderr>,
 }
 
 impl Started {
-    fn new(mut command: Command) -> Self {
+    pub(crate) fn new(mut command: Command) -> Self {
         let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).process_group(0).spawn().unwrap();
         Self { errors: BufReader::new(child.stderr.take().unwrap()), child }
     }
 
+    pub(crate) fn id(&self) -> u32 {
+        self.child.id()
+    }
+
     /// Waits for a line that starts so, and gives the next word.
-    fn announces(&mut self, start: &str) -> String {
+    pub(crate) fn announces(&mut self, start: &str) -> String {
         let line = self.errors.by_ref().lines().map(Result::unwrap).find(|line| line.starts_with(start)).unwrap();
         line[start.len()..].split_whitespace().next().unwrap().into()
     }
 
     /// The children whose command line has this word.
-    fn children(&self, word: &str) -> Vec<u32> {
+    pub(crate) fn children(&self, word: &str) -> Vec<u32> {
         let listed = fs::read_to_string(format!("/proc/{0}/task/{0}/children", self.child.id())).unwrap();
         let has_word = |pid: &u32| {
             fs::read_to_string(format!("/proc/{pid}/cmdline")).unwrap().split('\0').any(|argument| argument == word)
@@ -47,7 +51,7 @@ impl Started {
     }
 
     /// Its output ends only when every process that shares it has gone.
-    fn finish(mut self) -> Ran {
+    pub(crate) fn finish(mut self) -> Ran {
         let (mut out, mut err) = (String::new(), String::new());
         self.child.stdout.take().unwrap().read_to_string(&mut out).unwrap();
         self.errors.read_to_string(&mut err).unwrap();
@@ -61,7 +65,7 @@ impl Drop for Started {
     }
 }
 
-fn pid(number: u32) -> Pid {
+pub(crate) fn pid(number: u32) -> Pid {
     Pid::from_raw(number as i32).unwrap()
 }
 
@@ -130,7 +134,7 @@ fn a_killed_launcher_leaves_no_process_even_if_a_node_is_stuck() {
     ran.says("the launcher has gone");
 }
 
-fn serve(folder: &Folder, flags: &str) -> (Started, String) {
+pub(crate) fn serve(folder: &Folder, flags: &str) -> (Started, String) {
     let mut server = Started::new(folder.command(&format!("server --listen 127.0.0.1:0 {flags}")));
     let address = server.announces("Listening on ");
     (server, address)
@@ -165,32 +169,6 @@ fn nodes_do_not_outlive_the_process_that_started_them() {
     drop(nodes);
     all_end(&pids);
     server.finish().exits(3).says("lost amoebot");
-}
-
-#[test]
-fn strangers_are_told_why_they_are_dropped_and_the_hexagon_still_forms() {
-    let folder = Folder::new();
-    let mut command = folder.command("server --listen 127.0.0.1:0 -n 3");
-    command.env("AMOEBOT_TOKEN", "sesame");
-    let mut server = Started::new(command);
-    let address = server.announces("Listening on ");
-    let silent: Vec<_> = (0..20).map(|_| TcpStream::connect(&address).unwrap()).collect();
-    for (bytes, reason) in [
-        (&b"GET / HTTP/1.1\r\n\r\n"[..], "not the amoebot protocol"),
-        (b"\xff\xff\xff\xffAMBT", "above the limit of 1024"),
-        (b"\0\0\0\x05AMBT\x09", "protocol version 9"),
-    ] {
-        let (mut stream, mut answer) = (TcpStream::connect(&address).unwrap(), Vec::new());
-        stream.write_all(bytes).and_then(|()| stream.read_to_end(&mut answer)).unwrap();
-        assert!(String::from_utf8_lossy(&answer).contains(reason), "{answer:?}");
-    }
-    folder.run(&format!("node --server {address}")).exits(3).says("token is wrong");
-    Ran::from(
-        folder.command(&format!("node --server {address} --count 3")).env("AMOEBOT_TOKEN", "sesame").output().unwrap(),
-    )
-    .exits(0);
-    server.finish().exits(0).says("goal met");
-    drop(silent);
 }
 
 #[test]

@@ -3,7 +3,8 @@
 use std::{
     collections::VecDeque,
     io, mem,
-    task::{Context, Poll},
+    net::SocketAddr,
+    task::{Context, Poll, ready},
 };
 
 use amoebot_protocol::{
@@ -11,9 +12,14 @@ use amoebot_protocol::{
     control::Introduction,
     frame::{self, FrameError, Stamped},
     peer::{LinkGreeting, LinkSecret, PeerMessage},
+    pulse::Pulse,
+    token,
 };
 use futures::{FutureExt, future::BoxFuture};
-use tokio::net::{TcpListener, TcpStream};
+use tokio::{
+    net::{TcpListener, TcpStream},
+    time::Interval,
+};
 use tokio_util::bytes::BytesMut;
 
 use super::connection::Connection;
@@ -21,11 +27,17 @@ use super::connection::Connection;
 /// Connections that have not yet shown a link's secret. Beyond this, the oldest is dropped.
 const MAX_STRANGERS: usize = 64;
 
+const STRANGER_BEATS: u32 = 10;
+
+/// The neighbour whose link broke, and how.
+pub(super) type Break = (AmoebotId, String);
+
 pub(super) type Arrival = (LinkId, AmoebotId, Stamped<PeerMessage>);
 
 pub(super) struct Links {
     listener: TcpListener,
-    strangers: VecDeque<Connection>,
+    /// Each with the heartbeats that it has waited.
+    strangers: VecDeque<(Connection, u32)>,
     links: Vec<Link>,
 }
 
@@ -33,8 +45,12 @@ struct Link {
     id: LinkId,
     peer: AmoebotId,
     state: State,
-    /// After its farewell, the neighbour may close the connection at any time.
+
     heard_farewell: bool,
+    /// Where the neighbour listens, if this side dialled.
+    address: Option<SocketAddr>,
+    /// Only for a link between machines: on one, it cannot fail without a word.
+    pulse: Option<Pulse>,
 }
 
 /// Until the connection is there, what is sent waits in the state.
@@ -50,7 +66,10 @@ impl Links {
         Self { listener, strangers: VecDeque::new(), links: Vec::new() }
     }
 
-    pub(super) fn open(&mut self, Introduction { link, peer, secret, dial }: Introduction) -> Result<(), FrameError> {
+    pub(super) fn open(
+        &mut self,
+        Introduction { link, peer, secret, dial, .. }: Introduction,
+    ) -> Result<(), FrameError> {
         let mut output = BytesMut::new();
         let state = match dial {
             Some(address) => {
@@ -59,7 +78,14 @@ impl Links {
             }
             None => State::Expecting(secret, output),
         };
-        self.links.push(Link { id: link, peer, state, heard_farewell: false });
+        self.links.push(Link {
+            id: link,
+            peer,
+            state,
+            heard_farewell: false,
+            address: dial,
+            pulse: dial.and_then(pulse_towards),
+        });
         Ok(())
     }
 
@@ -68,12 +94,7 @@ impl Links {
     }
 
     pub(super) fn send(&mut self, link: LinkId, clock: u64, message: &PeerMessage) -> Result<(), FrameError> {
-        match self.links.iter_mut().find(|known| known.id == link).map(|link| &mut link.state) {
-            Some(State::Dialling(_, output) | State::Expecting(_, output) | State::Open(Connection { output, .. })) => {
-                frame::encode(clock, message, output)
-            }
-            Some(State::Broken) | None => Ok(()),
-        }
+        self.links.iter_mut().find(|known| known.id == link).map_or(Ok(()), |link| link.send(clock, message))
     }
 
     /// The most bytes that wait for any one neighbour.
@@ -82,48 +103,67 @@ impl Links {
         self.links.iter().map(waiting).max().unwrap_or(0)
     }
 
-    /// The next message from any neighbour, or why a link broke.
-    pub(super) fn poll_arrival(&mut self, context: &mut Context<'_>) -> Poll<Result<Arrival, String>> {
-        self.admit(context).map_err(|error| format!("cannot accept a link: {error}"))?;
+    /// The next message from any neighbour, or a link that broke.
+    pub(super) fn poll_arrival(&mut self, context: &mut Context<'_>) -> Poll<Result<Arrival, Break>> {
+        self.admit(context)?;
         for link in &mut self.links {
-            if let Poll::Ready(result) = link.poll_message(context) {
-                return Poll::Ready(result.map(|frame| (link.id, link.peer, frame)).map_err(|cause| link.fail(cause)));
+            match link.poll_message(context) {
+                Poll::Ready(Ok(frame)) => return Poll::Ready(Ok((link.id, link.peer, frame))),
+                Poll::Ready(Err(error)) => link.fail(error)?,
+                Poll::Pending => {}
             }
         }
         Poll::Pending
     }
 
-    pub(super) fn flush(&mut self, context: &mut Context<'_>) -> Result<(), String> {
+    pub(super) fn flush(&mut self, context: &mut Context<'_>) -> Result<(), Break> {
         for link in &mut self.links {
             if let State::Open(connection) = &mut link.state
                 && let Poll::Ready(Err(error)) = connection.poll_flush(context)
             {
-                return Err(link.fail(error));
+                link.fail(error)?;
             }
         }
         Ok(())
     }
 
+    /// Counts a heartbeat on each link between machines, and gives those that have fallen silent.
+    pub(super) fn beat(&mut self, metronome: &Interval) -> Vec<Break> {
+        self.strangers.retain_mut(|(stranger, beats)| {
+            *beats += 1;
+            *beats < STRANGER_BEATS || {
+                refuse(stranger, "it took too long to greet");
+                false
+            }
+        });
+        let beat = |link: &mut Link| {
+            if link.pulse.as_mut()?.is_lost(metronome, link.address) {
+                return link.fail("it has been silent for longer than the heartbeat timeout").err();
+            }
+            link.send(0, &PeerMessage::Ping).or_else(|error| link.fail(error)).err()
+        };
+        self.links.iter_mut().filter_map(beat).collect()
+    }
+
     /// Accepts connections, and gives each link the one that shows its secret.
-    fn admit(&mut self, context: &mut Context<'_>) -> io::Result<()> {
+    fn admit(&mut self, context: &mut Context<'_>) -> Result<(), Break> {
         while let Poll::Ready(accepted) = self.listener.poll_accept(context) {
             match accepted {
-                Ok((stream, _)) => self.strangers.push_back(Connection::new(stream)),
+                Ok((stream, _)) => self.strangers.push_back((Connection::new(stream), 0)),
                 Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
-                // Returning the error each time would spin, so the caller hears of it only while it matters.
+                // Most likely the descriptors have run out.
+                Err(_) if self.strangers.pop_front().is_some() => {}
                 Err(error) => {
-                    return self.links.iter_mut().find(|link| matches!(link.state, State::Expecting(..))).map_or(
-                        Ok(()),
-                        |link| {
-                            link.state = State::Broken;
-                            Err(error)
-                        },
-                    );
+                    let expected = self.links.iter_mut().find(|link| matches!(link.state, State::Expecting(..)));
+                    return expected.map_or(Ok(()), |link| link.fail(format_args!("cannot accept it: {error}")));
                 }
             }
             if self.strangers.len() > MAX_STRANGERS {
                 self.hear_strangers(context);
-                self.strangers.drain(..self.strangers.len().saturating_sub(MAX_STRANGERS));
+                let excess = self.strangers.len().saturating_sub(MAX_STRANGERS);
+                self.strangers
+                    .drain(..excess)
+                    .for_each(|(stranger, _)| refuse(&stranger, "too many connections have not yet greeted"));
             }
         }
         self.hear_strangers(context);
@@ -132,23 +172,34 @@ impl Links {
 
     fn hear_strangers(&mut self, context: &mut Context<'_>) {
         for _ in 0..self.strangers.len() {
-            let Some(mut stranger) = self.strangers.pop_front() else { return };
+            let Some((mut stranger, beats)) = self.strangers.pop_front() else { return };
             match stranger.poll_frame(context, frame::decode_greeting) {
-                Poll::Pending => self.strangers.push_back(stranger),
+                Poll::Pending => self.strangers.push_back((stranger, beats)),
                 Poll::Ready(Ok(Some(LinkGreeting { link, secret }))) => {
                     let expected = |known: &&mut Link| {
-                        known.id == link && matches!(known.state, State::Expecting(own, _) if own == secret)
+                        known.id == link
+                            && matches!(&known.state, State::Expecting(own, _) if token::is_same(own, &secret))
                     };
                     match self.links.iter_mut().find(expected) {
                         Some(link) => link.attach(stranger),
-                        None => tracing::warn!(link, "dropped a connection with a wrong link secret"),
+                        None => refuse(&stranger, "no link with that number and secret is expected"),
                     }
                 }
                 Poll::Ready(Ok(None)) => {}
-                Poll::Ready(Err(error)) => tracing::warn!(%error, "dropped a connection"),
+                Poll::Ready(Err(error)) => refuse(&stranger, &error.to_string()),
             }
         }
     }
+}
+
+fn refuse(stranger: &Connection, reason: &str) {
+    tracing::warn!(reason, "dropped a connection");
+    // The socket's buffer is empty, and a stranger that has gone needs no reason.
+    let _ = rustix::net::send(&stranger.stream, &frame::refusal(reason), rustix::net::SendFlags::empty());
+}
+
+fn pulse_towards(address: SocketAddr) -> Option<Pulse> {
+    (!address.ip().to_canonical().is_loopback()).then(Pulse::default)
 }
 
 impl Link {
@@ -160,6 +211,7 @@ impl Link {
         if let State::Dialling(_, output) | State::Expecting(_, output) = &mut self.state {
             connection.output = mem::take(output);
         }
+        self.pulse = connection.stream.peer_addr().ok().and_then(pulse_towards);
         self.state = State::Open(connection);
     }
 
@@ -169,16 +221,34 @@ impl Link {
         {
             self.attach(Connection::new(stream));
         }
-        let (State::Open(connection), false) = (&mut self.state, self.heard_farewell) else { return Poll::Pending };
-        connection.poll_frame(context, frame::decode::<PeerMessage>).map(|frame| {
-            let frame = frame?.ok_or(io::Error::from(io::ErrorKind::UnexpectedEof))?;
-            self.heard_farewell = frame.message == PeerMessage::Farewell;
-            Ok(frame)
-        })
+        while let State::Open(connection) = &mut self.state {
+            let frame = ready!(connection.poll_frame(context, frame::decode))?
+                .ok_or(io::Error::from(io::ErrorKind::UnexpectedEof))?;
+            self.pulse.iter_mut().for_each(Pulse::hear);
+            match frame.message {
+                PeerMessage::Ping => self.send(0, &PeerMessage::Pong)?,
+                PeerMessage::Pong => {}
+                _ => {
+                    self.heard_farewell |= frame.message == PeerMessage::Farewell;
+                    return Poll::Ready(Ok(frame));
+                }
+            }
+        }
+        Poll::Pending
     }
 
-    fn fail(&mut self, cause: impl std::fmt::Display) -> String {
-        self.state = State::Broken;
-        format!("its link to amoebot {} broke: {cause}", self.peer)
+    fn send(&mut self, clock: u64, message: &PeerMessage) -> Result<(), FrameError> {
+        match &mut self.state {
+            State::Dialling(_, output) | State::Expecting(_, output) | State::Open(Connection { output, .. }) => {
+                frame::encode(clock, message, output)
+            }
+            State::Broken => Ok(()),
+        }
+    }
+
+    /// After its farewell the neighbour may close at any time; if it misses ours, it says so itself.
+    fn fail(&mut self, cause: impl std::fmt::Display) -> Result<(), Break> {
+        (self.state, self.pulse) = (State::Broken, None);
+        if self.heard_farewell { Ok(()) } else { Err((self.peer, cause.to_string())) }
     }
 }

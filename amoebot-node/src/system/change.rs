@@ -14,7 +14,7 @@ use amoebot_protocol::{
 use super::{Call, Core, Effect, Link, Phase};
 
 pub(super) struct PendingChange {
-    change: Change,
+    pub(super) change: Change,
     acknowledged: bool,
 }
 
@@ -32,7 +32,7 @@ impl Core {
             }
         }
         // The other side dials after the commit, so it always finds this side ready.
-        let expected = change.opened.iter().filter(|introduction| introduction.dial.is_none());
+        let expected = change.opened.iter().filter(|introduction| introduction.dial.is_none() && !introduction.crashed);
         self.effects.extend(expected.cloned().map(Effect::Open));
         self.change = Some(PendingChange { change, acknowledged: false });
         self.acknowledge_if_drained();
@@ -40,7 +40,7 @@ impl Core {
 
     pub(super) fn acknowledge_if_drained(&mut self) {
         if let Some(pending) = &mut self.change
-            && self.links.iter().all(|link| !link.closing || link.peer_has_closed)
+            && self.links.iter().all(|link| !link.closing || link.peer_has_closed || link.is_dead)
             && !mem::replace(&mut pending.acknowledged, true)
         {
             self.tell(ToServer::Prepared);
@@ -58,8 +58,8 @@ impl Core {
             self.locks.forget(link);
         }
         for introduction in change.opened {
-            self.links.push(Link::new(introduction.link, introduction.peer));
-            if introduction.dial.is_some() {
+            self.links.push(Link::new(introduction.link, introduction.peer, introduction.crashed));
+            if introduction.dial.is_some() && !introduction.crashed {
                 self.effects.push(Effect::Open(introduction));
             }
         }
@@ -67,7 +67,7 @@ impl Core {
             self.announce(SHAPE);
         }
         self.compare_ports(&old);
-        if change.ends_movement && !mem::take(&mut self.in_handover) {
+        if change.ends_movement && self.handover.take().is_none() {
             self.call = Call::Ready(Reply::Done);
         }
         self.fail_cut_off_call();

@@ -17,7 +17,7 @@ const MAX_TRAVELLING: usize = 64;
 
 pub(super) struct Link {
     pub(super) id: LinkId,
-    peer: AmoebotId,
+    pub(super) peer: AmoebotId,
     buffer: VecDeque<Waiting>,
     /// Sent, and so beyond the reach of a flush, but not yet due at the neighbour.
     travelling: VecDeque<(Micros, PeerMessage)>,
@@ -29,6 +29,11 @@ pub(super) struct Link {
     pub(super) unlanded: bool,
     pub(super) closing: bool,
     pub(super) peer_has_closed: bool,
+    /// The neighbour has crashed.
+    pub(super) is_dead: bool,
+    /// For the termination waves.
+    pub(super) sent: u64,
+    pub(super) received: u64,
 }
 
 struct Waiting {
@@ -38,7 +43,7 @@ struct Waiting {
 }
 
 impl Link {
-    pub(super) fn new(id: LinkId, peer: AmoebotId) -> Self {
+    pub(super) fn new(id: LinkId, peer: AmoebotId, is_dead: bool) -> Self {
         Self {
             id,
             peer,
@@ -49,6 +54,9 @@ impl Link {
             unlanded: false,
             closing: false,
             peer_has_closed: false,
+            is_dead,
+            sent: 0,
+            received: 0,
         }
     }
 
@@ -75,6 +83,9 @@ impl Core {
 
     /// Puts a message into the outgoing buffer of the link at `index`.
     pub(super) fn enqueue(&mut self, index: usize, message: PeerMessage) {
+        if self.links[index].is_dead {
+            return;
+        }
         if self.links[index].closing {
             self.trace_transfer(Event::Buffer, index, &message);
             return self.discard(index, &message);
@@ -110,7 +121,7 @@ impl Core {
 
     fn send(&mut self, index: usize, message: PeerMessage, arrival: Micros) {
         self.trace_transfer(Event::Send, index, &message);
-        self.sent += 1;
+        self.links[index].sent += 1;
         self.tally.messages += u64::from(message.kind().is_some());
         if matches!(message, PeerMessage::WriteRequest { .. }) {
             self.call = Call::Ready(Reply::Done);
@@ -126,11 +137,25 @@ impl Core {
 
     /// Starts a teardown: flushes the buffer, and says farewell behind all that was sent.
     pub(super) fn close(&mut self, index: usize) {
+        self.flush(index);
+        self.links[index].closing = true;
+        if !self.links[index].is_dead {
+            self.send(index, PeerMessage::Farewell, self.now);
+        }
+    }
+
+    /// Gives up on a link whose other end has crashed.
+    pub(super) fn abandon(&mut self, index: usize) {
+        self.flush(index);
+        let link = &mut self.links[index];
+        link.travelling.clear();
+        (link.is_dead, link.unlanded) = (true, false);
+    }
+
+    fn flush(&mut self, index: usize) {
         while let Some(waiting) = self.links[index].buffer.pop_front() {
             self.discard(index, &waiting.message);
         }
-        self.links[index].closing = true;
-        self.send(index, PeerMessage::Farewell, self.now);
     }
 
     /// Flushes the request of the operation in progress, and says whether it was still there.

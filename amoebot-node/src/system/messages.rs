@@ -14,13 +14,16 @@ use super::{Call, Core, Phase, lock::Party};
 impl Core {
     pub(super) fn arrive(&mut self, link: LinkId, message: PeerMessage) {
         let index = self.link_index(link);
+        // What a crashed neighbour sent can still be on its way.
+        if index.is_some_and(|index| self.links[index].is_dead) {
+            return;
+        }
         if self.change.is_some() && !index.is_some_and(|index| self.links[index].closing) {
             return self.held.push_back((link, message));
         }
-        let Some(index) = index else {
-            return self.trouble(format!("{message:?} arrived on link {link}, which is not open"));
-        };
-        self.received += 1;
+        // A link that closes has been drained, unless its other end had crashed.
+        let Some(index) = index else { return };
+        self.links[index].received += 1;
         self.trace_transfer(Event::Receive, index, &message);
         match message {
             PeerMessage::ReadRequest { variables, watch } => {
@@ -84,9 +87,9 @@ impl Core {
         let agreed = still_faces_it
             && !link.closing
             && self.table.is_expanded() == as_expanded
-            && !self.in_handover
+            && self.handover.is_none()
             && !self.call.is_movement();
-        self.in_handover |= agreed;
+        self.handover = self.handover.or(agreed.then_some(link.id));
         agreed
     }
 

@@ -133,7 +133,11 @@ impl Core {
         let reply = match mem::replace(&mut self.call, Call::None) {
             Call::Ready(reply) => reply,
             // Taken only now, so that it leaves out the locks that lapsed while a change was pending.
-            Call::Locking => self.locks.take_outcome().map_or(Reply::Failed(Failure::Lock), Reply::Locked),
+            Call::Locking => self.locks.take_outcome().map_or(Reply::Failed(Failure::Lock), |mut locked| {
+                // A crashed neighbour can change no more than a locked one.
+                locked.links.extend(self.links.iter().filter(|link| link.is_dead).map(|link| link.id));
+                Reply::Locked(locked)
+            }),
             _ => return Poll::Ready(Reply::Done),
         };
         self.trace(|| Event::Return(reply.clone()));
@@ -210,7 +214,8 @@ impl Core {
             Operation::Push(port) => self.ask(port, false, Move::Push(port), PeerMessage::PushRequest)?,
             Operation::Lock => {
                 self.call = Call::Locking;
-                self.locks.bid(self.links.iter().map(|link| link.id), self.random.next_u64());
+                self.locks
+                    .bid(self.links.iter().filter(|link| !link.is_dead).map(|link| link.id), self.random.next_u64());
                 self.pass_lock_messages();
             }
         }
@@ -218,13 +223,17 @@ impl Core {
     }
 
     fn link_at(&self, port: Edge) -> Result<(usize, LinkId), Failure> {
-        self.table.link(port).and_then(|link| Some((self.link_index(link)?, link))).ok_or(Failure::Disconnect)
+        self.table
+            .link(port)
+            .and_then(|link| Some((self.link_index(link)?, link)))
+            .filter(|(index, _)| !self.links[*index].is_dead)
+            .ok_or(Failure::Disconnect)
     }
 
     fn may_move(&self, as_expanded: bool) -> Result<(), Failure> {
         if self.table.is_expanded() != as_expanded {
             Err(Failure::Shape)
-        } else if self.in_handover {
+        } else if self.handover.is_some() {
             Err(Failure::Handover)
         } else {
             Ok(())

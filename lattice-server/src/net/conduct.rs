@@ -6,7 +6,13 @@ use std::{
 };
 
 use amoebot_protocol::{
-    AmoebotId, Micros, control::ToServer, declaration::Declaration, event::Clock, frame::Stamped, setup::Setup,
+    AmoebotId, Micros,
+    control::{ToNode, ToServer},
+    declaration::Declaration,
+    event::{Clock, Entry, Fact},
+    frame::Stamped,
+    pulse,
+    setup::Setup,
 };
 use tokio::time::{Instant, MissedTickBehavior, interval, sleep_until};
 
@@ -36,6 +42,11 @@ struct Conductor<'a, 'r> {
     outputs: Vec<Output>,
     started: Instant,
     now: Micros,
+    /// The number of the last `Ping`.
+    pings: u64,
+    /// Broken links: if this neighbour answers this `Ping`, both ends are alive and the run fails so.
+    doubts: Vec<(AmoebotId, u64, String)>,
+    notes: Vec<String>,
 }
 
 /// Also gives the time that the run took.
@@ -51,11 +62,23 @@ pub(super) async fn conduct(
     let started = Instant::now();
     let server = Server::new(setup, declaration, recorder.is_on());
     let merger = Merger::new(roster.len());
-    let mut run =
-        Conductor { server, roster, recorder, merger, clock: Clock::default(), outputs: Vec::new(), started, now: 0 };
+    let mut run = Conductor {
+        server,
+        roster,
+        recorder,
+        merger,
+        clock: Clock::default(),
+        outputs: Vec::new(),
+        started,
+        now: 0,
+        pings: 0,
+        doubts: Vec::new(),
+        notes: Vec::new(),
+    };
     let mut timer = pin!(sleep_until(started));
     let mut tick = interval(TICK);
     tick.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    let mut metronome = pulse::metronome(setup.heartbeat_timeout);
     let mut batch = Vec::new();
     let mut last_heard = started;
 
@@ -84,6 +107,13 @@ pub(super) async fn conduct(
             }
             Some(()) = run.roster.unblocked() => {}
             () = &mut timer, if deadline.is_some() => {}
+            _ = metronome.tick() => {
+                run.read_clock();
+                for id in run.roster.beat(&metronome) {
+                    run.lose(id, &format!("it has been silent for longer than the heartbeat timeout of {}", setup.heartbeat_timeout));
+                }
+                (0..run.roster.len()).for_each(|id| run.ping(id as AmoebotId));
+            }
             _ = tick.tick() => {
                 progress.update(|| format!("{} moves", run.server.moves()));
                 run.recorder.flush();
@@ -93,6 +123,7 @@ pub(super) async fn conduct(
                 }
             }
         }
+        run.notes.drain(..).for_each(|note| progress.note(note));
         if !was_stopping {
             last_heard = Instant::now();
         }
@@ -116,14 +147,29 @@ impl Conductor<'_, '_> {
                 self.roster.id(connection).into_iter().for_each(|id| self.lose(id, &cause))
             }
             Inbound::Frame(connection, frame) => {
-                return self.roster.id(connection).map(|from| self.hear(from, frame)).is_some();
+                let is_news = !matches!(frame.message, ToServer::Pong(_));
+                return self.roster.id(connection).map(|from| self.hear(from, frame)).is_some() && is_news;
             }
         }
         false
     }
 
     fn hear(&mut self, from: AmoebotId, Stamped { clock, message }: Stamped<ToServer>) {
+        self.roster.hear(from);
         match message {
+            ToServer::Pong(answered) => {
+                let confirmed = self.doubts.extract_if(.., |(peer, ping, _)| *peer == from && *ping <= answered).next();
+                if let Some((.., cause)) = confirmed.filter(|_| !self.server.has_crashed(from)) {
+                    self.server.stop(Ending::broken(cause));
+                }
+            }
+            ToServer::LinkBroken { peer, cause } if (peer as usize) < self.roster.len() => {
+                if !self.server.has_crashed(from) && self.doubts.iter().all(|(doubted, ..)| *doubted != peer) {
+                    self.ping(peer);
+                    let (own, other) = (self.roster.describe(from), self.roster.describe(peer));
+                    self.doubts.push((peer, self.pings, format!("the link between {own} and {other} is cut: {cause}")));
+                }
+            }
             ToServer::Trace(entry) if self.recorder.is_on() => {
                 self.merger.add(Some(from), *entry, self.now, self.recorder)
             }
@@ -137,8 +183,32 @@ impl Conductor<'_, '_> {
         }
     }
 
+    fn ping(&mut self, id: AmoebotId) {
+        self.pings += 1;
+        // A node that reads nothing answers nothing, and is lost for that.
+        let _ = self.roster.send(id, 0, ToNode::Ping(self.pings));
+    }
+
     fn lose(&mut self, id: AmoebotId, cause: &str) {
-        self.server.lose(id, format!("lost {}: {cause}", self.roster.describe(id)));
+        let cause = format!("lost {}: {cause}", self.roster.describe(id));
+        if !self.roster.expel(id, &cause) {
+            return;
+        }
+        if self.recorder.is_on() && self.server.silent().contains(&id) {
+            self.merger.close(id, self.now, self.recorder);
+            // The server's own events about the crash come after that one.
+            self.merger.add(
+                None,
+                Entry { clock: self.clock.now(), fact: Fact::After { source: Some(id), clock: u64::MAX } },
+                self.now,
+                self.recorder,
+            );
+        }
+        self.server.lose(self.now, id, cause.clone());
+        if self.server.has_crashed(id) && !self.server.is_stopping() {
+            self.notes.push(format!("Going on without it: {cause}"));
+        }
+        self.carry_out();
     }
 
     fn carry_out(&mut self) {
@@ -157,7 +227,6 @@ impl Conductor<'_, '_> {
         self.outputs = outputs;
         if let Some((id, error)) = unreachable {
             self.lose(id, &error.to_string());
-            self.carry_out();
         }
     }
 }

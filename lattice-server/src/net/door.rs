@@ -7,6 +7,7 @@ use amoebot_protocol::{
     declaration::Declaration,
     frame::{self, FrameError, Stamped},
     setup::Recipe,
+    token,
 };
 use bytes::BytesMut;
 use tokio::{
@@ -50,7 +51,7 @@ impl Applicant {
     pub(super) fn refuse(self, reason: &str) {
         tracing::warn!(pid = self.hello.pid, reason, "refused a node");
         // The socket's buffer is empty, so it takes a short message at once.
-        let _ = self.writer.try_write(&refusal(reason));
+        let _ = self.writer.try_write(&frame::refusal(reason));
     }
 }
 
@@ -113,7 +114,7 @@ async fn receive(stream: TcpStream, connection: ConnectionId, policy: Arc<Policy
             tracing::warn!(reason, "refused a connection");
             // Closing on unread bytes would reset the connection, and could destroy the reason.
             let _ = timeout(REFUSAL_TIMEOUT, async {
-                writer.write_all(&refusal(&reason)).await?;
+                writer.write_all(&frame::refusal(&reason)).await?;
                 writer.shutdown().await?;
                 tokio::io::copy(&mut reader, &mut tokio::io::sink()).await
             })
@@ -156,8 +157,8 @@ async fn introduce(
         hello = frame::read(reader, input, frame::decode_greeting) => hello.map_err(describe)?.ok_or("it said nothing")?,
         _ = evicted => return Err(format!("more than {MAX_STRANGERS} connections have not yet joined")),
     };
-    if !policy.token.is_empty() && !is_same_secret(&hello.token, &policy.token) {
-        return Err("the join token is wrong or missing; set AMOEBOT_TOKEN to the server's".into());
+    if !policy.token.is_empty() && !token::is_same(hello.token.as_bytes(), policy.token.as_bytes()) {
+        return Err("the join token is wrong or missing; give the server's in AMOEBOT_TOKEN or --token-file".into());
     }
     let mut output = BytesMut::new();
     frame::encode(0, &ToNode::Welcome(Box::new(policy.recipe.clone())), &mut output).map_err(describe)?;
@@ -166,16 +167,4 @@ async fn introduce(
         Some(Stamped { message: ToServer::Declare(declaration), .. }) => Ok((hello, declaration)),
         _ => Err("it did not answer the welcome".into()),
     }
-}
-
-/// Takes the same time wherever the two differ.
-fn is_same_secret(a: &str, b: &str) -> bool {
-    a.len() == b.len() && a.bytes().zip(b.bytes()).fold(0, |difference, (a, b)| difference | (a ^ b)) == 0
-}
-
-fn refusal(reason: &str) -> BytesMut {
-    let mut output = BytesMut::new();
-    // A reason that is too long for a frame is left out; the peer still sees the close.
-    let _ = frame::encode(0, &ToNode::Refused(reason.into()), &mut output);
-    output
 }

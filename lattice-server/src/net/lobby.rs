@@ -45,7 +45,12 @@ impl Session<'_, '_> {
 
     fn consider(&mut self, applicant: Applicant, roster: &mut Roster) -> Result<(), Error> {
         let objection = match (&applicant.declaration, &self.declaration) {
-            (Ok(theirs), Some(ours)) if **theirs == *ours => None,
+            // The wording may differ in a node that is written in another language.
+            (Ok(theirs), Some(ours))
+                if *ours == Declaration { summary: ours.summary.clone(), ..Declaration::clone(theirs) } =>
+            {
+                None
+            }
             (Ok(_), Some(ours)) => Some(Error::Broken(format!(
                 "its {} differs from the swarm's; build all nodes from the same source",
                 ours.name

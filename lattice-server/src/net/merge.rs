@@ -5,8 +5,8 @@
 use std::collections::VecDeque;
 
 use amoebot_protocol::{
-    Micros,
-    event::{Entry, Fact, Source},
+    AmoebotId, Micros,
+    event::{Entry, Event, Fact, Source},
 };
 
 use crate::recorder::Recorder;
@@ -44,6 +44,11 @@ impl Merger {
         while let Some(current) = self.ready.pop() {
             self.advance(current, now, recorder);
         }
+    }
+
+    /// Nothing more will come from this amoebot, so nothing may wait for what it left unreported.
+    pub(super) fn close(&mut self, id: AmoebotId, now: Micros, recorder: &mut Recorder<'_>) {
+        self.add(Some(id), Entry { clock: u64::MAX, fact: Fact::Event(Event::Crash(id)) }, now, recorder);
     }
 
     fn advance(&mut self, current: usize, now: Micros, recorder: &mut Recorder<'_>) {

@@ -6,13 +6,18 @@ use amoebot_protocol::{
     AmoebotId,
     control::ToNode,
     frame::{self, FrameError},
+    pulse::Pulse,
     random::Generator,
 };
 use bytes::{Buf, BytesMut};
 use futures::{FutureExt, StreamExt, future::BoxFuture, stream::FuturesUnordered};
 use rand::{Rng, SeedableRng};
 use rustc_hash::FxHashMap;
-use tokio::{net::tcp::OwnedWriteHalf, sync::oneshot, time::timeout};
+use tokio::{
+    net::tcp::OwnedWriteHalf,
+    sync::oneshot,
+    time::{Interval, timeout},
+};
 
 use super::door::{Applicant, ConnectionId};
 
@@ -37,7 +42,9 @@ struct Node {
     address: SocketAddr,
     writer: Arc<OwnedWriteHalf>,
     output: BytesMut,
-    _hold: oneshot::Receiver<()>,
+    pulse: Pulse,
+    /// `None` once the node is lost.
+    hold: Option<oneshot::Receiver<()>>,
 }
 
 impl Default for Roster {
@@ -78,7 +85,8 @@ impl Roster {
             address: hello.address,
             writer: Arc::new(writer),
             output: BytesMut::new(),
-            _hold: hold,
+            pulse: Pulse::default(),
+            hold: Some(hold),
         });
     }
 
@@ -90,16 +98,38 @@ impl Roster {
         }
     }
 
+    pub(super) fn hear(&mut self, id: AmoebotId) {
+        self.nodes[id as usize].pulse.hear();
+    }
+
+    /// Counts a heartbeat, and gives the nodes that have now been silent for too long.
+    pub(super) fn beat(&mut self, metronome: &Interval) -> Vec<AmoebotId> {
+        let is_lost = |node: &mut Node| node.hold.is_some() && node.pulse.is_lost(metronome, Some(node.address));
+        self.nodes.iter_mut().zip(0..).filter_map(|(node, id)| is_lost(node).then_some(id)).collect()
+    }
+
+    /// Stops listening to a node, and tells it why in case it comes back. Says whether it was still in.
+    pub(super) fn expel(&mut self, id: AmoebotId, cause: &str) -> bool {
+        // A node that cannot be told sees its connection fall silent.
+        let _ = self.send(id, 0, ToNode::Bye(Some(cause.into())));
+        let node = &mut self.nodes[id as usize];
+        self.ids.remove(&node.connection);
+        node.hold.take().is_some()
+    }
+
     pub(super) fn send(&mut self, to: AmoebotId, clock: u64, mut message: ToNode) -> Result<(), FrameError> {
         if let ToNode::Prepare(change) = &mut message {
             for introduction in &mut change.opened {
                 let mut secrets = Generator::from_seed(self.secret_key);
                 secrets.set_stream(introduction.link);
                 introduction.secret = secrets.random();
-                introduction.dial = (to < introduction.peer).then(|| self.nodes[introduction.peer as usize].address);
+                // A node that joined over loopback cannot be dialled from another machine, so it dials.
+                let rank = |id: AmoebotId| (!self.nodes[id as usize].address.ip().is_loopback(), id);
+                introduction.dial =
+                    (rank(to) < rank(introduction.peer)).then(|| self.nodes[introduction.peer as usize].address);
             }
         }
-        let output = &mut self.nodes[to as usize].output;
+        let Node { output, hold: Some(_), .. } = &mut self.nodes[to as usize] else { return Ok(()) };
         if output.len() > MAX_BACKLOG {
             return Err(io::Error::other("it does not read what it is sent").into());
         }

@@ -6,6 +6,7 @@ use super::{Report, States};
 
 const GLYPHS: [char; 8] = ['◉', '○', '◇', '◆', '●', '△', '▲', '□'];
 const NO_STATE: char = '•';
+const CRASHED: char = '✕';
 const TAIL: char = '∘';
 const MAX_ROWS: i64 = 45;
 const MAX_COLUMNS: i64 = 110;
@@ -19,6 +20,9 @@ pub fn summary(report: &Report, declaration: Option<&Declaration>) -> String {
         .collect();
     if report.amoebots.iter().any(|amoebot| amoebot.tail.is_some()) {
         legend.push(format!("{TAIL} a tail"));
+    }
+    if let crashed @ 1.. = report.amoebots.iter().filter(|amoebot| amoebot.crashed).count() {
+        legend.push(format!("{CRASHED} {crashed} crashed"));
     }
     let legend = if legend.is_empty() { String::new() } else { format!("\n  {}\n", legend.join("   ")) };
 
@@ -61,7 +65,10 @@ fn picture(report: &Report, states: &States<'_>) -> String {
     let place = |Site(x, y): Site| (-i64::from(y), 2 * i64::from(x) + i64::from(y));
     let marks: Vec<_> = (report.amoebots.iter())
         .flat_map(|amoebot| {
-            [Some((place(amoebot.head), glyph(states.index(amoebot)))), amoebot.tail.map(|tail| (place(tail), TAIL))]
+            [
+                Some((place(amoebot.head), if amoebot.crashed { CRASHED } else { glyph(states.index(amoebot)) })),
+                amoebot.tail.map(|tail| (place(tail), TAIL)),
+            ]
         })
         .flatten()
         .collect();

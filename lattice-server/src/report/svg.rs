@@ -79,6 +79,9 @@ fn body(amoebot: &FinalAmoebot, colour: &str, declaration: Option<&Declaration>)
         }
     }
     parts.push(disc(head, RADIUS, colour));
+    if amoebot.crashed {
+        parts.extend([-6.0, 6.0].map(|rise| line((head.0 - 6.0, head.1 - rise), (head.0 + 6.0, head.1 + rise), 2.5)));
+    }
     parts.concat() + "</g>"
 }
 

@@ -15,7 +15,7 @@ use crate::text_file::resembles;
 
 /// The version of the scenario format, which a file may state as `format`.
 const FORMAT: &str = "1";
-const RULE_TABLES: [&str; 2] = ["delay-rule", "slow"];
+const RULE_TABLES: [&str; 3] = ["delay-rule", "slow", "crash"];
 
 /// `path` names the file in messages, and other files are found relative to it.
 pub fn parse(text: &str, path: &Path) -> Result<(Scenario, Outputs), Error> {
@@ -68,7 +68,7 @@ pub fn parse(text: &str, path: &Path) -> Result<(Scenario, Outputs), Error> {
     let mut scenario = Scenario { sources, ..Scenario::deserialize(deserializer(settings)).map_err(refuse)? };
     let mut outputs = Outputs::deserialize(deserializer(outputs)).map_err(refuse)?;
     let layout = scenario.layout.as_mut().filter(|layout| generator(layout).is_none());
-    for file in [layout, outputs.trace.as_mut(), outputs.svg.as_mut()].into_iter().flatten() {
+    for file in [layout, outputs.trace.as_mut(), outputs.svg.as_mut(), outputs.result.as_mut()].into_iter().flatten() {
         *file = path.parent().unwrap_or(Path::new("")).join(&file);
     }
     Ok((scenario, outputs))

@@ -21,6 +21,10 @@ pub struct Outputs {
     #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true)]
     pub json: Option<bool>,
 
+    /// Write the JSON result to a file
+    #[arg(long, value_name = "FILE")]
+    pub result: Option<PathBuf>,
+
     /// Draw the final configuration
     #[arg(long, value_name = "FILE")]
     pub svg: Option<PathBuf>,
@@ -46,6 +50,7 @@ impl Outputs {
     pub fn over(self, base: Self) -> Self {
         Self {
             json: self.json.or(base.json),
+            result: self.result.or(base.result),
             svg: self.svg.or(base.svg),
             trace: self.trace.or(base.trace),
             rounds: self.rounds.or(base.rounds),
@@ -54,14 +59,16 @@ impl Outputs {
 
     /// Refuses, before the run, files that cannot be written or that would replace an input.
     pub fn check(&self, inputs: &[&Path]) -> Result<(), Error> {
-        let (svg, trace) = (self.svg.as_deref(), self.trace.as_deref());
-        svg.into_iter().chain(trace).try_for_each(|output| check_writable(output, inputs))?;
-        match svg.zip(trace) {
-            Some((svg, trace)) if std::path::absolute(svg).ok() == std::path::absolute(trace).ok() => {
-                Err(Error::bad_input(svg.display(), "--svg and --trace name the same file"))
+        let mut seen = Vec::new();
+        for output in [&self.result, &self.svg, &self.trace].into_iter().flatten() {
+            check_writable(output, inputs)?;
+            let absolute = std::path::absolute(output).ok();
+            if seen.contains(&absolute) {
+                return Err(Error::bad_input(output.display(), "two outputs name the same file"));
             }
-            _ => Ok(()),
+            seen.push(absolute);
         }
+        Ok(())
     }
 
     /// Prints and draws the result, and gives the exit code that goes with it.
@@ -74,13 +81,16 @@ impl Outputs {
         if let Some(error) = &report.error {
             process::tell(format_args!("error: {error}"));
         }
-        self.draw(report, declaration).and(printed).map(|()| report::exit_code(report))
+        self.save(report, declaration).and(printed).map(|()| report::exit_code(report))
     }
 
-    pub fn draw(&self, report: &Report, declaration: Option<&Declaration>) -> Result<(), Error> {
-        let Some(path) = &self.svg else { return Ok(()) };
-        fs::write(path, report::svg(report, declaration))
-            .map_err(|error| Error::broken(format_args!("cannot write {}", path.display()), error))
+    /// Writes the picture and the result file.
+    pub fn save(&self, report: &Report, declaration: Option<&Declaration>) -> Result<(), Error> {
+        let write = |path: &PathBuf, text: String| {
+            fs::write(path, text).map_err(|error| Error::broken(format_args!("cannot write {}", path.display()), error))
+        };
+        let result = self.result.iter().try_for_each(|path| write(path, process::json_line(report)?));
+        result.and(self.svg.iter().try_for_each(|path| write(path, report::svg(report, declaration))))
     }
 }
 

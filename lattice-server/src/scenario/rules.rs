@@ -1,10 +1,11 @@
-//! The `[[delay-rule]]` and `[[slow]]` tables of a scenario file.
+//! The `[[delay-rule]]`, `[[slow]]` and `[[crash]]` tables of a scenario file.
 
 use amoebot_protocol::{
     AmoebotId,
     delay::{Delay, Span},
     peer::Kind,
     process::Error,
+    setup::Crash,
     timing::{DelayRule, Stage},
 };
 use serde::Deserialize;
@@ -42,7 +43,20 @@ pub(super) struct Slow {
 /// The keys of those tables that take a list, or one item of it alone.
 pub(super) const LIST_KEYS: [&str; 4] = ["from", "to", "kind", "amoebots"];
 
+fn no_such_amoebot(id: AmoebotId, size: usize) -> String {
+    format!("there is no amoebot {id}: they are numbered 0 to {}", size - 1)
+}
+
 impl Scenario {
+    pub(super) fn crashes(&self, size: usize) -> Result<Vec<Crash>, Error> {
+        match self.crash.iter().position(|crash| crash.amoebot as usize >= size) {
+            Some(index) => {
+                Err(self.refuse(&format!("crash.{index}"), no_such_amoebot(self.crash[index].amoebot, size)))
+            }
+            None => Ok(self.crash.clone()),
+        }
+    }
+
     /// The rules for a swarm of this size. Those for slow amoebots come last.
     pub(super) fn rules(&self, size: usize) -> Result<Vec<DelayRule>, Error> {
         let written =
@@ -65,7 +79,7 @@ impl Scenario {
         for (table, (index, rule)) in named {
             receivers += rule.to.len();
             let cause = if let Some(id) = rule.from.iter().chain(&rule.to).find(|id| **id as usize >= size) {
-                format!("there is no amoebot {id}: they are numbered 0 to {}", size - 1)
+                no_such_amoebot(*id, size)
             } else if table == "slow" && rule.from.is_empty() {
                 "it names no amoebots".into()
             } else if !(0.0..=1.0).contains(&rule.chance) {

@@ -58,6 +58,7 @@ enum State {
     },
     Evaluating,
     Enabled,
+    Crashed,
 }
 
 impl Adversary {
@@ -97,6 +98,11 @@ impl Adversary {
             activation: self.concurrency != Concurrency::Asynchronous || self.amoebots[id as usize].is_victim,
             action: self.concurrency == Concurrency::Synchronous || self.actions_left.is_some(),
         }
+    }
+
+    fn dequeue(&mut self, rank: u64, id: AmoebotId) {
+        self.queue.remove(&(rank, id));
+        self.starved.remove(&(rank, id));
     }
 
     fn enqueue(&mut self, id: AmoebotId) {
@@ -177,6 +183,24 @@ impl Server {
         Ok(())
     }
 
+    /// A crashed amoebot ends the turn that it has, and never gets another.
+    pub(super) fn retire_from_turns(&mut self, id: AmoebotId) {
+        let adversary = &mut self.adversary;
+        adversary.is_last_resort = false;
+        adversary.enabled.retain(|enabled| *enabled != id);
+        adversary.active.retain(|active| *active != id);
+        let standing = &mut adversary.amoebots[id as usize];
+        adversary.untried.append(&mut standing.keeps_waiting);
+        match mem::replace(&mut standing.state, State::Crashed) {
+            State::Wanting { rank } => adversary.dequeue(rank, id),
+            State::Evaluating if adversary.concurrency == Concurrency::Synchronous => self.end_evaluation(),
+            _ => {}
+        }
+        if matches!(self.stage, super::Stage::Running) {
+            self.schedule();
+        }
+    }
+
     /// Nothing can happen unless the adversary gives a turn that it has been withholding.
     pub(super) fn on_quiescence(&mut self) {
         if self.adversary.has_denied {
@@ -243,8 +267,7 @@ impl Server {
             let adversary = &mut self.adversary;
             if let State::Wanting { rank } = mem::replace(&mut adversary.amoebots[id as usize].state, State::Evaluating)
             {
-                adversary.queue.remove(&(rank, id));
-                adversary.starved.remove(&(rank, id));
+                adversary.dequeue(rank, id);
             }
             adversary.active.push(id);
             adversary.turns += 1;

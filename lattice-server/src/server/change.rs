@@ -16,7 +16,7 @@ use crate::lattice::{Body, Group};
 
 pub(super) struct PendingChange {
     event: event::Movement,
-    participants: Group,
+    pub(super) participants: Group,
     awaited: usize,
     /// The movers as they were. The lattice already shows the change.
     pub(super) before: SmallVec<[(AmoebotId, Body); 2]>,
@@ -78,20 +78,23 @@ impl Server {
                 moment != Moment::Start && movement.movers().any(|mover| mover == participant),
             );
         }
-        self.changes.insert(
-            id,
-            PendingChange { event, awaited: participants.len(), participants, before, waiting: Vec::new() },
-        );
+        let awaited = participants.iter().filter(|participant| !self.has_crashed(**participant)).count();
+        self.changes.insert(id, PendingChange { event, awaited, participants, before, waiting: Vec::new() });
+        if awaited == 0 {
+            self.commit(id);
+        }
     }
 
     fn prepare(&mut self, id: AmoebotId, opened: &[Link], ends_movement: bool) {
         // The driver that has sockets fills in the secret and the address.
         let introduce = |&Link(link, a, b): &Link| {
+            let peer = if a == id { b } else { a };
             (a == id || b == id).then_some(Introduction {
                 link,
-                peer: if a == id { b } else { a },
+                peer,
                 secret: [0; 16],
                 dial: None,
+                crashed: self.has_crashed(peer),
             })
         };
         let change = Change {
@@ -99,7 +102,7 @@ impl Server {
             opened: opened.iter().filter_map(introduce).collect(),
             ends_movement,
         };
-        self.members[id as usize].owes_prepared = true;
+        self.members[id as usize].owes_prepared = !self.has_crashed(id);
         self.send(id, ToNode::Prepare(Box::new(change)));
     }
 

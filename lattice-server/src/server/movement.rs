@@ -62,6 +62,11 @@ impl Server {
     pub(super) fn begin_movement(&mut self, id: AmoebotId, request: Move) -> Result<(), Breach> {
         let (site, giver, taker) =
             self.resolve(id, request).ok_or("it asked for a movement that its shape or its neighbour's rules out")?;
+        if giver.into_iter().chain(taker).any(|mover| self.has_crashed(mover)) {
+            self.send(id, ToNode::Nack);
+            self.disturb();
+            return Ok(());
+        }
         let duration = self.move_time.draw(&mut self.random);
         let movement = Movement { site, giver, taker, duration, due: self.now + duration, course: Course::Advancing };
         if movement.movers().any(|mover| self.members[mover as usize].moving) {

@@ -49,9 +49,14 @@ impl Server {
     }
 
     pub(super) fn start_wave(&mut self, previous: Option<u64>) {
-        self.waves.state =
-            State::Running { awaited: self.members.len(), sent: 0, received: 0, previous, disturbed: false };
-        self.members.iter_mut().for_each(|member| member.owes_passive = true);
+        self.waves.state = State::Running {
+            awaited: self.members.iter().filter(|member| !member.crashed).count(),
+            sent: 0,
+            received: 0,
+            previous,
+            disturbed: false,
+        };
+        self.members.iter_mut().for_each(|member| member.owes_passive = !member.crashed);
         self.broadcast(&ToNode::Probe);
     }
 
