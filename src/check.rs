@@ -29,10 +29,11 @@ use lattice_server::{layout, layout::Origin};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::findings::{Coverage, Findings, Rule, Violation};
-use self::{
-    activations::Activity, messages::Channel, movements::Motion, operations::Pending, rounds::Rounds, serial::Serial,
+use self::{activations::Activity, messages::Channel, operations::Pending, rounds::Rounds, serial::Serial};
+use crate::{
+    atomic::Executor,
+    world::{Motion, World},
 };
-use crate::{atomic::Executor, world::World};
 
 /// The checks that cost extra.
 #[derive(Clone, Copy, Default)]

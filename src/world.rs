@@ -20,6 +20,9 @@ use smallvec::SmallVec;
 
 pub(crate) type Group = SmallVec<[AmoebotId; 16]>;
 
+/// A movement: its site, its giver and its taker.
+pub(crate) type Motion = (Site, Option<AmoebotId>, Option<AmoebotId>);
+
 #[derive(Clone)]
 pub(crate) struct World {
     figures: Vec<Figure>,

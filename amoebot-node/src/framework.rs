@@ -25,7 +25,7 @@ use crate::{
 const LABEL: &str = "α′";
 
 /// The framework's variables, which follow those of the algorithm.
-pub const BITS: [(&str, bool); 2] = [("activity", true), ("awaken", false)];
+const BITS: [(&str, bool); 2] = [("activity", true), ("awaken", false)];
 
 pub(crate) fn wrap(inner: Program) -> Program {
     let mut declaration = Declaration::clone(&inner.declaration);

@@ -12,7 +12,7 @@ use std::{
 
 use amoebot_protocol::{
     declaration::Declaration,
-    delay::{Delay, Span},
+    delay::{Delay, MAX_SPAN, Span},
     process::Error,
     setup::{Concurrency, Contention, Crash, Fairness, MemorySize, OnLoss, Orientation, Recipe, Setup},
     timing::Timing,
@@ -138,6 +138,9 @@ impl Plan {
     /// Checks a setup that was read from a file or put together by hand.
     pub fn new(setup: Setup) -> Result<Self, Error> {
         layout::validate(&setup.placements, &Origin::default())?;
+        if setup.timing.stalls.iter().any(|stall| u128::from(stall.wait.max(stall.travel)) > MAX_SPAN.as_micros()) {
+            return Err(Error::BadInput("a stall is above the limit of 30 days".into()));
+        }
         Ok(Self { setup, origin: Origin::default() })
     }
 

@@ -8,7 +8,7 @@ use rand_distr::{Distribution, Exp1, Pareto};
 use crate::{Micros, text::serde_as_text};
 
 /// The longest time that a setting may name.
-const MAX_SPAN: Duration = Duration::from_secs(30 * 24 * 3600);
+pub const MAX_SPAN: Duration = Duration::from_secs(30 * 24 * 3600);
 const EXPONENTIAL_CAP: u64 = 20;
 const PARETO_SHAPE: f64 = 1.2;
 const PARETO_CAP: u64 = 200;

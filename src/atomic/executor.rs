@@ -23,7 +23,7 @@ use rand::RngCore;
 use smallvec::SmallVec;
 use smol_str::SmolStr;
 
-use crate::world::{Group, World};
+use crate::world::{Group, Motion, World};
 
 /// Whose turn it is, and on what terms.
 #[derive(Default)]
@@ -40,8 +40,7 @@ pub(crate) struct Turn {
 #[derive(Default)]
 pub(crate) struct Deed {
     pub(crate) label: Option<&'static str>,
-    /// Its movements: site, giver and taker.
-    pub(crate) shifts: SmallVec<[(Site, Option<AmoebotId>, Option<AmoebotId>); 1]>,
+    pub(crate) shifts: SmallVec<[Motion; 1]>,
     /// The sites on which something changed.
     pub(crate) changed: SmallVec<[Site; 6]>,
     /// Empty unless the turn was traced.

@@ -199,7 +199,7 @@ impl fmt::Display for Findings {
             writeln!(f, "{rounds} rounds; an enabled amoebot waited for at most {wait} actions of others.")?;
         }
         if self.crashes > 0 {
-            writeln!(f, "{} amoebots crashed; what passed between them and others was not checked.", self.crashes)?;
+            writeln!(f, "Crashed amoebots: {}. What passed between them and others was not checked.", self.crashes)?;
         }
         if let Some(actions) = self.serialized {
             writeln!(f, "Serializable: {actions} actions have the same effect one at a time.")?;

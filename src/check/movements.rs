@@ -10,10 +10,7 @@ use amoebot_protocol::{
 use lattice_server::geometry;
 
 use super::{Activity, Checker, Rule, Ruling, Violation, require};
-use crate::world::Group;
-
-/// A movement that has started: its site, giver and taker.
-pub(super) type Motion = (Site, Option<AmoebotId>, Option<AmoebotId>);
+use crate::world::{Group, Motion};
 
 impl Checker {
     pub(super) fn start(&mut self, links: &[Link]) -> Ruling {

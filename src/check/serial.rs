@@ -21,10 +21,10 @@ use amoebot_protocol::{
 use rustc_hash::FxHashMap;
 use smol_str::SmolStr;
 
-use super::{Motion, Rule, Ruling, Violation, require};
+use super::{Rule, Ruling, Violation, require};
 use crate::{
     atomic::{Draws, Executor, Turn},
-    world::{Group, World},
+    world::{Group, Motion, World},
 };
 
 pub(super) struct Serial {

@@ -28,6 +28,23 @@ fn version_1_traces_pass_the_checker() {
     }
 }
 
+#[test]
+fn a_failure_that_was_edited_beyond_the_limits_is_refused() {
+    let folder = copied(&["failure.json"]);
+    let saved: serde_json::Value =
+        serde_json::from_slice(&std::fs::read(folder.path("failure.json")).unwrap()).unwrap();
+    for (pointer, number, cause) in [
+        ("/format", 2, "it has format 2"),
+        ("/trial/setup/timing/stalls/0/wait", u64::MAX, "30 days"),
+        ("/trial/setup/placements/0/direction", 6, "from 0 to 5"),
+    ] {
+        let mut edited = saved.clone();
+        *edited.pointer_mut(pointer).unwrap() = number.into();
+        folder.write("edited.json", edited.to_string());
+        folder.run("replay edited.json").exits(2).says(cause);
+    }
+}
+
 /// The sample came from a release build, so this also holds a debug build to the same bytes.
 #[test]
 fn a_version_1_failure_replays_to_the_same_trace() {

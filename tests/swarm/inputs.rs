@@ -67,6 +67,8 @@ fn a_bad_layout_is_refused_with_file_line_and_cause() {
         ("x,y\n0,0.5\n", "line 2: y must be a whole number"),
         ("x,y\n0,NaN\n", "line 2: y must be a whole number"),
         ("x,y\n2000000,0\n", "line 2: x must be a whole number from -1000000 to 1000000"),
+        ("x,y\n0,0\n#N/A,1\n", "line 3: x must be a whole number"),
+        ("x,y,direction\n0,0,#REF!\n", "line 2: direction must be a whole number"),
         ("x,y\n0\n", "line 2: y is empty"),
         ("x,y\n0,0,1\n", "line 2: \"1\" is beyond the header"),
         ("x,y,direction\n0,0,6\n", "line 2: direction must be a whole number from 0 to 5"),
@@ -102,6 +104,8 @@ fn a_bad_scenario_is_refused_with_file_line_and_cause() {
         ("[[delay-rule]]\nform = 1\ndelay = '1ms'", "line 2: unknown field `form`"),
         ("[[delay-rule]]\nkind = 'reed'\ndelay = '1ms'", "line 2: \"reed\" is not one of read-request"),
         ("[[delay-rule]]\nafter = '2s'\nuntil = '1s'\ndelay = '1ms'", "until must be later"),
+        ("[[crash]]\namoebot = 19\nat = '1s'", "line 1: there is no amoebot 19"),
+        ("\nheartbeat_timeout = '1ms'", "line 2: it must be at least 100ms"),
         ("[[slow]]\namoebots = [1]", "missing field `delay`"),
     ] {
         let folder = Folder::new();

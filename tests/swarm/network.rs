@@ -171,7 +171,7 @@ fn under_freeze_the_run_goes_on_without_a_killed_node_and_its_trace_passes() {
     let crashed = result["amoebots"].as_array().unwrap().iter().filter(|amoebot| amoebot["crashed"] == true);
     assert_eq!(Vec::from_iter(crashed.map(|amoebot| amoebot["pid"].as_u64())), [Some(victim.into())]);
     assert_ne!(result["outcome"], "failed");
-    folder.run("check trace.jsonl").exits(0).says("1 amoebots crashed");
+    folder.run("check trace.jsonl").exits(0).says("Crashed amoebots: 1.");
 }
 
 #[test]

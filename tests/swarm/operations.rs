@@ -177,7 +177,7 @@ fn a_teardown_flushes_a_write_which_fails_and_is_never_applied() {
 #[test]
 fn a_teardown_flushes_the_answer_to_a_read_which_fails() {
     let (log, seen) = logs();
-    let swarm = deserted(EAST, async move |a, port| Ok(log.note("read", a.read(port, MARK).await)));
+    let swarm = deserted(EAST, async move |a, port| log.end("read", a.read(port, MARK).await));
     let swarm = swarm.scenario("[[delay-rule]]\nfrom = 1\nkind = 'read-ack'\nstage = 'buffer'\ndelay = '1h'");
     for traced in play(&Engine::MESSAGE_PASSING, swarm, &seen, &["read: Err(Failed(Disconnect))"]) {
         assert_eq!(traced.events("/flush/message/read-ack").len(), 1);
@@ -223,7 +223,7 @@ fn held_request(
 fn a_read_is_flushed_by_a_teardown_and_also_by_the_loss_of_its_port_alone() {
     for (direction, links_closed) in [(EAST, 1), (2, 0)] {
         let (log, seen) = logs();
-        let swarm = held_request(direction, async move |a, port| Ok(log.note("read", a.read(port, MARK).await)));
+        let swarm = held_request(direction, async move |a, port| log.end("read", a.read(port, MARK).await));
         for traced in play(&Engine::MESSAGE_PASSING, swarm, &seen, &["read: Err(Failed(Disconnect))"]) {
             assert_eq!(
                 (traced.events("/flush/message/read-request").len(), traced.report.counts.links_closed),
@@ -294,7 +294,7 @@ fn an_amoebot_in_a_neighbours_handover_can_start_no_movement() {
 fn a_pull_and_a_push_that_cross_both_fail_and_nobody_moves() {
     let (log, seen) = logs();
     let swarm = after_expansion(async move |a, cue, port| {
-        Ok(log.note("handover", if cue == First(0) { a.pull(port).await } else { a.push(port).await }))
+        log.end("handover", if cue == First(0) { a.pull(port).await } else { a.push(port).await })
     });
     let swarm =
         swarm.scenario("[[delay-rule]]\nkind = ['pull-request', 'push-request']\nstage = 'travel'\ndelay = '1s'");
@@ -313,7 +313,7 @@ fn contest(contenders: usize, log: Log) -> Swarm {
         .map(|((x, y), inwards)| amoebot::Position::at(x, y).oriented(inwards, amoebot::Chirality::Ccw));
     Swarm::new()
         .positions(positions)
-        .algorithm(script(1, always, async move |a, _| Ok(log.note("expand", a.expand(head(a, 0)).await))))
+        .algorithm(script(1, always, async move |a, _| log.end("expand", a.expand(head(a, 0)).await)))
 }
 
 fn one_winner(contenders: usize) -> Vec<&'static str> {
@@ -383,7 +383,7 @@ fn a_site_that_is_being_left_shows_no_neighbour_but_cannot_be_entered() {
             a.expand(head(a, WEST)).await?;
             return a.contract(End::Tail).await;
         }
-        Ok(log.note("expand", a.expand(head(a, WEST)).await))
+        log.end("expand", a.expand(head(a, WEST)).await)
     });
     play(&Engine::MESSAGE_PASSING, pair(algorithm).set("move-time", "1s"), &seen, &["expand: Err(Failed(Occupied))"]);
 }

@@ -184,6 +184,12 @@ impl Log {
         self.0.lock().unwrap().push(format!("{name}: {seen:?}"));
     }
 
+    /// Notes the last thing that a step does.
+    pub(crate) fn end(&self, name: &str, seen: impl Debug) -> Result<()> {
+        self.note(name, seen);
+        Ok(())
+    }
+
     /// Everything so far, sorted.
     pub(crate) fn take(&self) -> Vec<String> {
         let mut lines = std::mem::take(&mut *self.0.lock().unwrap());

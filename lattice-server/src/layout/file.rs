@@ -13,6 +13,8 @@ use crate::text_file::resembles;
 
 const COLUMNS: [&str; 5] = ["x", "y", "role", "direction", "chirality"];
 const DELIMITERS: [u8; 5] = *b",;\t| ";
+/// What a spreadsheet writes for a formula that failed. Taken for a comment, it would drop an amoebot.
+const FORMULA_ERRORS: [&str; 8] = ["#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NAME?", "#NULL!", "#SPILL!"];
 /// Titles and comments may push the header down this far.
 const MAX_HEADER_LINE: usize = 1000;
 
@@ -52,7 +54,8 @@ pub fn parse(text: &str, path: &Path) -> Result<(Vec<Position>, Origin), Error> 
 }
 
 fn is_comment(line: &str) -> bool {
-    line.trim_start().trim_start_matches('"').starts_with('#')
+    let text = line.trim_start().trim_start_matches('"');
+    text.starts_with('#') && !FORMULA_ERRORS.iter().any(|error| text.starts_with(error))
 }
 
 fn ends_inside_quotes(row: &str, delimiter: u8) -> bool {
@@ -125,8 +128,9 @@ fn read_row(record: &StringRecord, columns: &[Option<usize>; 5], width: usize) -
     let mut cells = Vec::new();
     for (index, cell) in record.iter().enumerate() {
         // Other columns may hold anything, such as a colour that starts with #.
-        let comment = cell.split_once('#').filter(|_| index >= width || columns.contains(&Some(index)));
-        cells.push(clean(comment.map_or(cell, |(content, _)| content)));
+        let comment =
+            cell.find('#').filter(|at| is_comment(&cell[*at..]) && (index >= width || columns.contains(&Some(index))));
+        cells.push(clean(comment.map_or(cell, |at| &cell[..at])));
         if comment.is_some() {
             break;
         }
