@@ -77,6 +77,8 @@ impl NodeArgs {
                 format_args!("{} nodes need as many ports, not {}", self.count, ports.len()),
             ));
         }
+        // A node needs few, but this also raises the limit, which leaves room for strangers.
+        process::reserve_descriptors(32, "a node's links")?;
         process::runtime()?.block_on(async {
             if self.supervised {
                 return tokio::select! {

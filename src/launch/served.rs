@@ -19,7 +19,10 @@ use lattice_server::{
     scenario::Plan,
 };
 use rustix::process::{Signal, getpgrp, getpid, kill_current_process_group};
-use tokio::sync::oneshot;
+use tokio::{
+    signal::unix::{SignalKind, signal},
+    sync::oneshot,
+};
 
 use super::{Notice, Order};
 use crate::engine::Job;
@@ -48,6 +51,9 @@ fn serve(library: &Library) -> Result<Report, Error> {
     job.observe(library, order.trace.as_deref(), order.checked, |taps| {
         process::runtime()?.block_on(async {
             let interruption = process::interruption()?;
+            // If the launcher dies while a node is stopped, the kernel hangs up on the group. The server has to outlive that.
+            let _hang_up =
+                signal(SignalKind::hangup()).map_err(|error| Error::broken("cannot listen for signals", error))?;
             let (listener, address) = net::listen((Ipv4Addr::LOCALHOST, 0).into())?;
             notify(&Notice::Listening(address.to_string())).map_err(|error| Error::broken(ORPHANED, error))?;
             let stop = async {

@@ -4,6 +4,9 @@ use amoebot::{Outcome, Site, Swarm, algorithm::*};
 
 use crate::support::*;
 
+/// A run that terminates first has no crash, so amoebot 0 takes its time.
+const KEEP_ALIVE: &str = "\n[[delay-rule]]\nfrom = 0\nkind = 'activation'\ndelay = '1s'";
+
 fn crash(amoebot: u32, at: &str) -> String {
     format!("on-loss = 'freeze'\n[[crash]]\namoebot = {amoebot}\nat = '{at}'")
 }
@@ -43,9 +46,12 @@ fn a_frozen_amoebot_keeps_its_site_fails_every_operation_and_loses_its_locks() {
     });
     for engine in Engine::MESSAGE_PASSING {
         let report = engine
-            .traced(&Swarm::new().algorithm(algorithm.clone()).positions(aligned(&[(0, 0), (1, 0)])).scenario(
-                &(crash(1, "500ms") + "\n[[delay-rule]]\nfrom = 0\nkind = 'activation'\nuntil = '1ms'\ndelay = '1s'"),
-            ))
+            .traced(
+                &Swarm::new()
+                    .algorithm(algorithm.clone())
+                    .positions(aligned(&[(0, 0), (1, 0)]))
+                    .scenario(&(crash(1, "500ms") + KEEP_ALIVE)),
+            )
             .report;
         assert_eq!(
             seen.take(),

@@ -80,12 +80,12 @@ fn strangers_at_any_port_of_a_running_swarm_are_told_why_they_are_dropped_and_it
     let forged = greeting(&LinkGreeting { link: 0, secret: [0; 16] });
     let ports = [
         (address.parse().unwrap(), 512, hello("guess"), "token is wrong"),
-        (link_address(pids[1]), 64, forged, "no link with that number and secret"),
+        (link_address(pids[1]), 2048, forged, "no link with that number and secret"),
     ];
     for (port, room, impostor, objection) in ports {
-        let mut silent: Vec<_> = (0..1000).map(|_| TcpStream::connect(port).unwrap()).collect();
+        let mut silent: Vec<_> = (0..room + 500).map(|_| TcpStream::connect(port).unwrap()).collect();
         // Only so many are kept, whatever the number that knock.
-        silent[..1000 - room].iter_mut().for_each(|stream| is_refused(stream, "have not yet"));
+        silent[..500].iter_mut().for_each(|stream| is_refused(stream, "have not yet"));
         let noise: Vec<u8> = (1..200u32).map(|index| (index.wrapping_mul(2_654_435_761) >> 24) as u8).collect();
         for (bytes, reason) in [
             (&impostor[..], objection),

@@ -133,19 +133,15 @@ fn a_push_and_a_pull_hand_over_either_end() {
     }
 }
 
-/// Amoebot 1 leaves in `direction` as soon as it has seen amoebot 0's mark. Amoebot 0 calls
-/// `operation` in the same step that sets the mark.
-fn deserted(
-    direction: usize,
-    operation: impl AsyncFn(&mut Amoebot, Port) -> Result<()> + Send + Sync + 'static,
-) -> Swarm {
-    let ready = async |a: &mut View, cue| Ok(cue == First(0) || a.try_read(head(a, WEST), MARK).await? == Some(1));
+/// Amoebot 0 tells amoebot 1 to leave, and calls `operation` in the same step.
+fn deserted(operation: impl AsyncFn(&mut Amoebot, Port) -> Result<()> + Send + Sync + 'static) -> Swarm {
+    let ready = async |a: &mut View, cue| Ok(cue == First(0) || a.read_own(MARK).await? == 1);
     pair(script(1, ready, async move |a, cue| {
         if cue == First(0) {
-            a.write_own(MARK, 1).await?;
+            a.write(head(a, EAST), MARK, 1).await?;
             return operation(a, head(a, EAST)).await;
         }
-        a.expand(head(a, direction)).await?;
+        a.expand(head(a, EAST)).await?;
         a.contract(End::Tail).await
     }))
 }
@@ -177,7 +173,7 @@ fn a_teardown_flushes_a_write_which_fails_and_is_never_applied() {
 #[test]
 fn a_teardown_flushes_the_answer_to_a_read_which_fails() {
     let (log, seen) = logs();
-    let swarm = deserted(EAST, async move |a, port| log.end("read", a.read(port, MARK).await));
+    let swarm = deserted(async move |a, port| log.end("read", a.read(port, MARK).await));
     let swarm = swarm.scenario("[[delay-rule]]\nfrom = 1\nkind = 'read-ack'\nstage = 'buffer'\ndelay = '1h'");
     for traced in play(&Engine::MESSAGE_PASSING, swarm, &seen, &["read: Err(Failed(Disconnect))"]) {
         assert_eq!(traced.events("/flush/message/read-ack").len(), 1);

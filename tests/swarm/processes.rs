@@ -129,6 +129,9 @@ fn a_killed_server_is_reported_and_its_trace_is_incomplete() {
 fn a_killed_launcher_leaves_no_process_even_if_a_node_is_stuck() {
     let ran = harmed(&Folder::new(), |launcher, _, nodes| {
         kill_process(pid(nodes[0]), Signal::STOP).unwrap();
+        while !fs::read_to_string(format!("/proc/{}/stat", nodes[0])).unwrap().contains(") T ") {
+            thread::yield_now();
+        }
         kill_process(pid(launcher), Signal::KILL).unwrap();
     });
     ran.says("the launcher has gone");

@@ -26,6 +26,8 @@ use super::connection::Connection;
 
 /// Connections that have not yet shown a link's secret. Beyond this, the oldest is dropped.
 const MAX_STRANGERS: usize = 64;
+/// While a neighbour is to dial, one of them may be it, between its connection and its greeting.
+const MAX_STRANGERS_WHILE_EXPECTING: usize = 2048;
 
 const STRANGER_BEATS: u32 = 10;
 
@@ -158,16 +160,17 @@ impl Links {
                     return expected.map_or(Ok(()), |link| link.fail(format_args!("cannot accept it: {error}")));
                 }
             }
-            if self.strangers.len() > MAX_STRANGERS {
+            if self.strangers.len() > self.room() {
                 self.hear_strangers(context);
-                let excess = self.strangers.len().saturating_sub(MAX_STRANGERS);
-                self.strangers
-                    .drain(..excess)
-                    .for_each(|(stranger, _)| refuse(&stranger, "too many connections have not yet greeted"));
             }
         }
         self.hear_strangers(context);
         Ok(())
+    }
+
+    fn room(&self) -> usize {
+        let is_expecting = self.links.iter().any(|link| matches!(link.state, State::Expecting(..)));
+        if is_expecting { MAX_STRANGERS_WHILE_EXPECTING } else { MAX_STRANGERS }
     }
 
     fn hear_strangers(&mut self, context: &mut Context<'_>) {
@@ -189,6 +192,10 @@ impl Links {
                 Poll::Ready(Err(error)) => refuse(&stranger, &error.to_string()),
             }
         }
+        let excess = self.strangers.len().saturating_sub(self.room());
+        self.strangers
+            .drain(..excess)
+            .for_each(|(stranger, _)| refuse(&stranger, "too many connections have not yet greeted"));
     }
 }
 
