@@ -99,7 +99,13 @@ impl Node {
                 frame?.ok_or_else(|| NodeError::ServerLost("it closed the connection".into()))?;
             self.pulse.hear();
             match message {
-                ToNode::Ping(number) => self.tell(now, &ToServer::Pong(number))?,
+                ToNode::Ping(number) => {
+                    // With only the server to watch, a waiting node then wakes once for each beat, not twice.
+                    if !self.links.needs_beats() {
+                        self.metronome.reset_after(self.metronome.period() * 5 / 4);
+                    }
+                    self.tell(now, &ToServer::Pong(number))?;
+                }
                 ToNode::Bye(None) => return Ok(Poll::Ready(())),
                 ToNode::Bye(Some(cause)) => return Err(NodeError::RunBroken(cause)),
                 ToNode::Refused(cause) => return Err(NodeError::Refused(cause)),

@@ -129,6 +129,10 @@ impl Links {
         Ok(())
     }
 
+    pub(super) fn needs_beats(&self) -> bool {
+        !self.strangers.is_empty() || self.links.iter().any(|link| link.pulse.is_some())
+    }
+
     /// Counts a heartbeat on each link between machines, and gives those that have fallen silent.
     pub(super) fn beat(&mut self, metronome: &Interval) -> Vec<Break> {
         self.strangers.retain_mut(|(stranger, beats)| {
