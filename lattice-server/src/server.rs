@@ -55,6 +55,8 @@ pub struct Server {
     movements: FxHashMap<AmoebotId, Movement>,
     changes: FxHashMap<AmoebotId, PendingChange>,
     claims: FxHashMap<Site, Claim>,
+    /// Sites that a prepared change frees, and whose. The lattice shows them empty, but they are taken until the commit.
+    vacated: FxHashMap<Site, AmoebotId>,
     timers: BinaryHeap<Reverse<(Micros, AmoebotId)>>,
 
     adversary: Adversary,
@@ -105,6 +107,7 @@ impl Server {
             movements: FxHashMap::default(),
             changes: FxHashMap::default(),
             claims: FxHashMap::default(),
+            vacated: FxHashMap::default(),
             timers: BinaryHeap::new(),
             adversary: Adversary::new(setup, declaration.assumptions.stationary),
             waves: Waves::new(size),

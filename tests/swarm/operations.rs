@@ -383,3 +383,24 @@ fn a_site_that_is_being_left_shows_no_neighbour_but_cannot_be_entered() {
     });
     play(&Engine::MESSAGE_PASSING, pair(algorithm).set("move-time", "1s"), &seen, &["expand: Err(Failed(Occupied))"]);
 }
+
+#[test]
+fn an_expansion_beside_a_site_whose_contraction_is_still_draining_waits_for_it() {
+    let ready = async |a: &mut View, cue| Ok(cue == First(0) || a.ports().await?.contacts().next().is_none());
+    let algorithm = script(1, ready, async |a, cue| {
+        if cue != First(0) {
+            return a.expand(head(a, 1)).await;
+        }
+        let east = head(a, EAST);
+        a.expand(head(a, 2)).await?;
+        a.write(east, MARK, 1).await?;
+        a.contract(End::Tail).await
+    });
+    // Amoebot 2 heads for (0,-1), which touches nothing but the site that amoebot 0 is leaving.
+    let rules = "[[delay-rule]]\nstage = 'travel'\ndelay = '1s'\n[[slow]]\namoebots = 2\ndelay = '50ms'";
+    let traced = Engine::Sim
+        .traced(&Swarm::new().algorithm(algorithm).positions(aligned(&[(0, 0), (1, 0), (0, -2)])).scenario(rules));
+    let asked = traced.events("/call/expand").into_iter().find(|line| line["by"] == 2).unwrap();
+    let moved = traced.events("/move").into_iter().find(|line| line["event"]["move"]["taker"] == 2).unwrap();
+    assert!(asked["us"].as_u64() < Some(1_000_000) && moved["us"].as_u64() > Some(1_000_000));
+}

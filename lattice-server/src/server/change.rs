@@ -12,7 +12,10 @@ use amoebot_protocol::{
 use smallvec::SmallVec;
 
 use super::{Breach, Server, Stage};
-use crate::lattice::{Body, Group};
+use crate::{
+    geometry,
+    lattice::{Body, Group},
+};
 
 pub(super) struct PendingChange {
     event: event::Movement,
@@ -55,6 +58,9 @@ impl Server {
             }
         }
         let busy = participants.iter().find_map(|participant| self.members[*participant as usize].engaged_by);
+        // Otherwise this change could commit first, and touch a site that is still taken without a link to it.
+        let busy =
+            busy.or_else(|| geometry::around(movement.site).iter().find_map(|next| self.vacated.get(next).copied()));
         if let Some(earlier) = busy.and_then(|other| self.changes.get_mut(&other)) {
             return earlier.waiting.push((id, moment));
         }
@@ -64,7 +70,10 @@ impl Server {
             self.lattice.begin_leaving(movement.site, movement.taker);
         } else {
             movement.giver.inspect(|giver| self.lattice.leave(*giver, movement.site));
-            movement.taker.inspect(|taker| self.lattice.enter(*taker, movement.site));
+            match movement.taker {
+                Some(taker) => self.lattice.enter(taker, movement.site),
+                None => drop(self.vacated.insert(movement.site, id)),
+            }
         }
         let mut event = movement.event(moment);
         for mover in movement.movers() {
@@ -133,6 +142,7 @@ impl Server {
     fn commit(&mut self, id: AmoebotId) {
         let Some(PendingChange { event, participants, waiting, .. }) = self.changes.remove(&id) else { return };
         let moment = event.moment;
+        self.vacated.remove(&event.site);
         self.counts.links_opened += event.opened.len() as u64;
         self.counts.links_closed += event.closed.len() as u64;
         self.trace(|| Event::Move(Box::new(event)));

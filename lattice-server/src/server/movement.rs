@@ -97,13 +97,7 @@ impl Server {
 
     fn begin_expansion(&mut self, id: AmoebotId, movement: Movement) {
         let site = movement.site;
-        // The lattice frees a site when the change is prepared, but it is taken until the commit.
-        let is_being_left = |neighbour: &AmoebotId| {
-            self.movements.get(neighbour).is_some_and(|other| other.site == site && other.giver.is_some())
-        };
-        let mut around = SmallVec::new();
-        self.lattice.gather_around(site, &mut around);
-        if !self.claims.contains_key(&site) && (self.lattice.owner(site).is_some() || around.iter().any(is_being_left))
+        if !self.claims.contains_key(&site) && (self.lattice.owner(site).is_some() || self.vacated.contains_key(&site))
         {
             // The port showed no neighbour, so the expansion has met another movement.
             self.counts.collisions += 1;
