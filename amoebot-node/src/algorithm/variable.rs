@@ -9,7 +9,7 @@ use amoebot_protocol::{
 
 use super::Direction;
 
-/// A variable of public memory that holds a `T`. [`memory!`](crate::memory) declares these.
+/// A variable of public memory that holds a `T`. `memory!` declares these.
 pub struct Var<T>(u8, PhantomData<fn() -> T>);
 
 /// The paper's `shape`: whether the amoebot is expanded. It cannot be written.
@@ -37,7 +37,7 @@ impl<T> Var<T> {
     }
 }
 
-/// The layout of an algorithm's public memory. [`memory!`](crate::memory) makes one.
+/// The layout of an algorithm's public memory. `memory!` makes one.
 #[derive(Clone, Copy)]
 pub struct Memory(fn() -> Vec<(&'static str, Meaning, Value)>);
 
