@@ -23,11 +23,14 @@ services:
       - --delay=${AMOEBOT_DELAY:-0}
       - --move-time=${AMOEBOT_MOVE_TIME:-0}
       - --on-loss=${AMOEBOT_ON_LOSS:-abort}
+      - --view=${AMOEBOT_VIEW:-false}
+      - --view-listen=0.0.0.0:7480
       - --result=/results/result.json
       - --svg=/results/final.svg
       - --trace=/results/trace.jsonl.gz
     ports:
       - ${AMOEBOT_PUBLISH:-127.0.0.1:7400}:7400
+      - ${AMOEBOT_VIEW_PUBLISH:-127.0.0.1:7480}:7480
     volumes:
       - token:/token
       - ${AMOEBOT_RESULTS:-./results}:/results

@@ -5,7 +5,8 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 name=amoebot-test-$$
-export AMOEBOT_IMAGE=$name AMOEBOT_RESULTS AMOEBOT_PUBLISH=127.0.0.1: AMOEBOT_TOKEN=$RANDOM$RANDOM$RANDOM
+export AMOEBOT_IMAGE=$name AMOEBOT_RESULTS AMOEBOT_PUBLISH=127.0.0.1: AMOEBOT_VIEW_PUBLISH=127.0.0.1:
+export AMOEBOT_TOKEN=$RANDOM$RANDOM$RANDOM
 AMOEBOT_RESULTS=$(mktemp -d)
 hosts=(a b c)
 
@@ -91,6 +92,17 @@ rm "$AMOEBOT_RESULTS.log"
 [[ $(compose ps --all --quiet amoebot-node | wc -l) == 19 ]] || fail "there are not 19 node containers"
 grep -q '"goal_met":true' "$AMOEBOT_RESULTS/result.json" || fail "compose missed the goal"
 check_trace terminated
+compose down --volumes >/dev/null 2>&1
+
+echo "== compose with the viewer"
+AMOEBOT_VIEW=true AMOEBOT_CONTAINERS=2 compose up --no-build --detach >/dev/null 2>&1
+page=http://$(compose port lattice-server 7480)
+for ((try = 0; try < 600; try++)); do
+  if [[ $(curl --silent --noproxy '*' "$page/api/run") == *"goal met"* ]]; then break; fi
+  sleep 0.1
+done
+((try < 600)) || fail "the page does not show the hexagon"
+curl --silent --noproxy '*' --json '"pause"' "$page/api/control" | grep "need the token" || fail "the controls are open"
 compose down --volumes >/dev/null 2>&1
 docker network create "$name" >/dev/null
 

@@ -1,6 +1,7 @@
 //! The atomic engine: whole actions, one at a time, on shared memory. It is the sequential reference.
 
 mod executor;
+mod steering;
 
 use std::collections::BTreeSet;
 
@@ -22,6 +23,7 @@ use lattice_server::{
 use rand::Rng;
 
 pub(crate) use self::executor::{Deed, Draws, Executor, Turn};
+use self::steering::Steering;
 use crate::{engine::Monitor, sim::HOP, world::World};
 
 const MONITOR_PERIOD: u64 = 1 << 14;
@@ -66,6 +68,10 @@ impl Candidates {
         }
     }
 
+    fn is_empty(&self) -> bool {
+        self.pools.iter().all(Vec::is_empty) && self.by_last_action.as_ref().is_none_or(BTreeSet::is_empty)
+    }
+
     fn take(&mut self) -> Option<AmoebotId> {
         let id = match &mut self.by_last_action {
             Some(queue) => queue.pop_first()?.1,
@@ -91,6 +97,7 @@ pub(crate) fn run(setup: &Setup, program: &Program, taps: Taps<'_>, monitor: Mon
     let mut turns = 0;
     let mut crashes = setup.crashes.clone();
     crashes.sort_by_key(|crash| std::cmp::Reverse(crash.at));
+    let mut steering = Steering::new(recorder.take_remote(), setup);
     let ending = loop {
         if let Some(crash) = crashes.pop_if(|crash| crash.at.0 <= turns * HOP) {
             if setup.on_loss == OnLoss::Abort {
@@ -101,7 +108,14 @@ pub(crate) fn run(setup: &Setup, program: &Program, taps: Taps<'_>, monitor: Mon
             near.into_iter().for_each(|near| candidates.add(near));
             continue;
         }
-        let Some(id) = candidates.take() else { break Ending::of(Outcome::Terminated) };
+        let mut chosen = None;
+        if let Some(steering) = steering.as_mut().filter(|_| !candidates.is_empty()) {
+            match steering.await_turn(counts.actions, || monitor(counts.moves)) {
+                Ok(choice) => chosen = choice.filter(|id| executor.world().ids().contains(id)),
+                Err(ending) => break ending,
+            }
+        }
+        let Some(id) = chosen.or_else(|| candidates.take()) else { break Ending::of(Outcome::Terminated) };
         if executor.world()[id].crashed {
             continue;
         }

@@ -3,6 +3,7 @@
 mod analyse;
 mod list;
 mod run;
+mod view;
 
 use std::{
     process::ExitCode,
@@ -43,6 +44,8 @@ enum Command {
     Replay(analyse::ReplayArgs),
     /// Test an algorithm against the paper's three conventions
     Conventions(analyse::ConventionsArgs),
+    /// Replay a trace or a saved failure in the browser
+    View(view::ViewArgs),
     /// List the algorithms, their parameters and their assumptions
     Algorithms(list::ListArgs),
 }
@@ -64,6 +67,7 @@ pub fn main(algorithms: impl IntoIterator<Item = Algorithm>) -> ExitCode {
         Command::Explore(arguments) => arguments.execute(&library),
         Command::Replay(arguments) => arguments.execute(&library),
         Command::Conventions(arguments) => arguments.execute(&library),
+        Command::View(arguments) => arguments.execute(&library),
         Command::Algorithms(arguments) => arguments.execute(&library),
     })
 }

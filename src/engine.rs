@@ -1,6 +1,6 @@
 //! What all engines share: a checked plan with its program, and the observers of a run.
 
-use std::path::Path;
+use std::path::PathBuf;
 
 use amoebot_node::{host::Program, library::Library};
 use amoebot_protocol::{
@@ -8,11 +8,14 @@ use amoebot_protocol::{
     setup::{Concurrency, Recipe},
     trace::{Engine, Header, Sink},
 };
+use amoebot_viewer::Viewer;
 use lattice_server::{
     recorder::Taps,
     report::{Ending, Report},
-    scenario::{Plan, Scenario},
+    scenario::{Outputs, Plan, Scenario},
+    watch,
 };
+use serde::{Deserialize, Serialize};
 
 use crate::check::{Checker, Depth};
 
@@ -27,6 +30,20 @@ pub(crate) struct Job {
     pub(crate) engine: Engine,
     pub(crate) plan: Plan,
     pub(crate) program: Program,
+}
+
+/// Who follows a run, besides the viewer.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Observers {
+    trace: Option<PathBuf>,
+    /// The checker follows the run, and counts its rounds.
+    pub(crate) checked: bool,
+}
+
+impl Observers {
+    pub(crate) fn of(outputs: &Outputs) -> Self {
+        Self { trace: outputs.trace.clone(), checked: outputs.rounds() }
+    }
 }
 
 /// The program that a scenario names.
@@ -61,17 +78,22 @@ impl Job {
         Header::new(self.engine, &self.plan.setup, &self.program.declaration)
     }
 
-    /// Runs `engine` with a trace file. With `checked`, the checker follows the run and counts its rounds.
+    /// Runs `engine` with those who follow it.
     pub(crate) fn observe(
         &self,
         library: &Library,
-        trace: Option<&Path>,
-        checked: bool,
+        observers: &Observers,
+        viewer: Option<&Viewer>,
         engine: impl FnOnce(Taps<'_>) -> Result<Report, Error>,
     ) -> Result<Report, Error> {
         let depth = Depth { rounds: true, serializable: false };
-        let mut checker = checked.then(|| Checker::new(&self.header(), library, depth)).transpose()?;
-        let mut report = engine(Taps { trace, observer: checker.as_mut().map(|checker| checker as &mut dyn Sink) })?;
+        let mut checker = observers.checked.then(|| Checker::new(&self.header(), library, depth)).transpose()?;
+        let mut report = engine(Taps {
+            trace: observers.trace.as_deref(),
+            observer: checker.as_mut().map(|checker| checker as &mut dyn Sink),
+            viewer,
+        })?;
+        viewer.inspect(|viewer| watch::conclude(viewer, &report));
         let Some(findings) = checker.map(Checker::finish) else { return Ok(report) };
         report.counts.rounds = findings.rounds;
         findings.violation.map_or(Ok(report), |violation| Err(Error::broken("the emulator broke the model", violation)))

@@ -16,13 +16,13 @@ use std::{
 };
 
 use amoebot_node::library::Library;
-use amoebot_protocol::{process::Error, trace::Engine};
+use amoebot_protocol::process::Error;
 use lattice_server::scenario::Scenario;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::saved::{Replay, replay};
+pub(crate) use self::saved::{Replay, Rerun, is_saved_failure, replay};
 use self::{draw::Space, trial::Bench};
-use crate::{check::Coverage, engine::Job};
+use crate::check::Coverage;
 
 /// The sizes that are tried unless the scenario fixes one.
 pub(crate) const USUAL_SIZES: RangeInclusive<usize> = 3..=12;
@@ -59,6 +59,8 @@ pub struct Counterexample {
     pub cast: Vec<String>,
     /// The operations that raced, in order.
     pub story: Vec<String>,
+    #[serde(skip)]
+    pub(crate) race: story::Race,
     #[serde(skip)]
     saved: Box<saved::Saved>,
 }
@@ -157,11 +159,6 @@ fn in_parallel<T: Send>(
             .map(|worker| worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
             .collect()
     })
-}
-
-/// Refuses a scenario that no run could be made of.
-fn vet(scenario: &Scenario, library: &Library) -> Result<Job, Error> {
-    Job::new(Engine::Sim, scenario, library)
 }
 
 impl fmt::Display for Counterexample {

@@ -4,7 +4,7 @@ mod served;
 mod threads;
 
 use std::{
-    path::{Path, PathBuf},
+    path::Path,
     pin::pin,
     process::Stdio,
     time::{Duration, Instant},
@@ -21,6 +21,7 @@ use futures::FutureExt;
 use lattice_server::{
     net,
     report::{self, Counts, Ending, Report},
+    watch::Watch,
 };
 use serde::{Deserialize, Serialize};
 use tokio::{
@@ -30,7 +31,7 @@ use tokio::{
 };
 
 pub(crate) use self::{served::serve_launcher, threads::run_in_threads};
-use crate::engine::Job;
+use crate::engine::{Job, Observers};
 
 /// How long the server may take to end a run once it has been told to.
 const STOP_TIMEOUT: Duration = Duration::from_secs(4);
@@ -40,9 +41,9 @@ const STOP_TIMEOUT: Duration = Duration::from_secs(4);
 pub(crate) struct Order {
     setup: Setup,
     token: String,
-    trace: Option<PathBuf>,
-    checked: bool,
-    shows_progress: bool,
+    observers: Observers,
+    pub(crate) watch: Option<Watch>,
+    pub(crate) shows_progress: bool,
 }
 
 /// A line on the server's standard output.
@@ -55,32 +56,32 @@ enum Notice {
 }
 
 impl Order {
-    pub(crate) fn new(job: &Job, trace: Option<&Path>, checked: bool, shows_progress: bool) -> Self {
-        Self {
-            setup: job.plan.setup.clone(),
-            token: token::generate(),
-            trace: trace.map(Into::into),
-            checked,
-            shows_progress,
-        }
+    pub(crate) fn new(job: &Job, observers: Observers) -> Self {
+        Self { setup: job.plan.setup.clone(), token: token::generate(), observers, watch: None, shows_progress: false }
     }
 }
 
 /// Runs a swarm of processes of `executable`, until it ends or `interruption` does.
+///
+/// If the run is watched, this also gives the server, which serves the page for as long as it lives.
 pub(crate) async fn run_in_processes(
     executable: &Path,
     job: &Job,
     order: Order,
     interruption: impl Future<Output = ()>,
-) -> Result<Report, Error> {
+) -> Result<(Report, Option<ServerProcess>), Error> {
     let size = order.setup.placements.len();
     net::reserve_descriptors(size)?;
     process::reserve_processes(size as u64 + 16, format_args!("{size} amoebots"))?;
     let started = Instant::now();
     let mut server = ServerProcess::start(executable)?;
     let result = supervise(executable, &order, &mut server, interruption).await;
-    // An error means that it has gone already.
-    let _ = server.child.kill().await;
+    let server = if order.watch.is_some() && matches!(result, Ok(Ok(_))) {
+        Some(server)
+    } else {
+        server.end().await;
+        None
+    };
     let mut report = match result? {
         Ok(report) => report,
         Err(ending) => report::compile(
@@ -92,7 +93,7 @@ pub(crate) async fn run_in_processes(
         ),
     };
     report.elapsed_s = Some(started.elapsed().as_micros() as f64 / 1e6);
-    Ok(report)
+    Ok((report, server))
 }
 
 /// The inner error is for a server that left no report.
@@ -145,7 +146,7 @@ fn conclude(notice: Result<Notice, Ending>) -> Result<Result<Report, Ending>, Er
     }
 }
 
-struct ServerProcess {
+pub(crate) struct ServerProcess {
     child: Child,
     pid: u32,
     input: ChildStdin,
@@ -168,6 +169,11 @@ impl ServerProcess {
         let (pid, input, output) = (child.id(), child.stdin.take(), child.stdout.take());
         let ((pid, input), output) = pid.zip(input).zip(output).expect("a new child has its pid and its pipes");
         Ok(Self { child, pid, input, output: BufReader::new(output).lines() })
+    }
+
+    pub(crate) async fn end(mut self) {
+        // An error means that it has gone already.
+        let _ = self.child.kill().await;
     }
 
     async fn send(&mut self, message: &impl Serialize) -> Result<(), Error> {

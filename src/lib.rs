@@ -21,6 +21,7 @@ mod conventions;
 mod engine;
 mod explore;
 mod launch;
+mod pace;
 mod sim;
 mod swarm;
 mod world;

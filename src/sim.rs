@@ -27,7 +27,10 @@ use lattice_server::{
 };
 use serde::{Deserialize, Serialize};
 
-use crate::engine::Monitor;
+use crate::{
+    engine::Monitor,
+    pace::{Cue, Pace},
+};
 
 /// The virtual time that a message takes with no delay injected, about that of loopback.
 pub(crate) const HOP: Micros = 50;
@@ -104,13 +107,18 @@ pub(crate) fn run(
         recorder,
     };
     simulation.after_server();
+    let mut pace = Pace::new(simulation.recorder.take_remote());
     let mut steps = 0;
     while !simulation.server.is_finished() {
         steps += 1;
-        if steps % MONITOR_PERIOD == 0
+        let is_waiting = pace.as_mut().is_some_and(|pace| simulation.waits_for(pace));
+        if (is_waiting || steps % MONITOR_PERIOD == 0)
             && let Some(ending) = simulation.recorder.failure().or_else(|| monitor(simulation.server.moves()))
         {
             simulation.stop(ending);
+        }
+        if is_waiting {
+            continue;
         }
         match simulation.agenda.next() {
             Some(delivery) => simulation.deliver(delivery),
@@ -126,6 +134,22 @@ impl Simulation<'_, '_> {
     fn stop(&mut self, ending: Ending) {
         self.server.stop(ending);
         self.after_server();
+    }
+
+    /// Whether the viewer keeps the next step from being taken yet.
+    fn waits_for(&mut self, pace: &mut Pace) -> bool {
+        if self.server.is_stopping() {
+            return false;
+        }
+        match pace.cue((!self.server.is_still()).then(|| self.agenda.next_time())) {
+            Cue::Go => return false,
+            Cue::Obey(command) => {
+                self.server.steer(self.agenda.now, command);
+                self.after_server();
+            }
+            Cue::Waited => {}
+        }
+        true
     }
 
     fn deliver(&mut self, delivery: Delivery) {
@@ -229,6 +253,11 @@ impl Agenda {
             }
             _ => {}
         }
+    }
+
+    fn next_time(&self) -> Micros {
+        let far = self.far.peek().map(|Appointment(Reverse((time, _)), _)| *time);
+        far.into_iter().chain(self.near.front().map(|(time, _)| *time)).min().unwrap_or(self.now)
     }
 
     fn next(&mut self) -> Option<Delivery> {

@@ -23,7 +23,7 @@ use lattice_server::{
 use crate::{
     check::{self, Depth, Findings},
     conventions::{self, Conventions},
-    engine::Job,
+    engine::{Job, Observers},
     explore::{Exploration, Search},
     launch::{self, Order},
 };
@@ -117,14 +117,13 @@ impl Swarm {
     /// Runs the swarm over loopback TCP, with a thread for each amoebot unless
     /// [`processes`](Self::processes) was called. It blocks, so async code needs `spawn_blocking`.
     pub fn run(&self) -> Result<Report, Error> {
-        self.execute(Engine::Run, |job, trace, checked| match &self.executable {
-            Some(executable) => process::runtime()?.block_on(launch::run_in_processes(
-                executable,
-                job,
-                Order::new(job, trace, checked, false),
-                pending(),
-            )),
-            None => job.observe(&self.library, trace, checked, |taps| launch::run_in_threads(job, &self.library, taps)),
+        self.execute(Engine::Run, |job, observers| match &self.executable {
+            Some(executable) => process::runtime()?.block_on(async {
+                Ok(launch::run_in_processes(executable, job, Order::new(job, observers), pending()).await?.0)
+            }),
+            None => {
+                job.observe(&self.library, &observers, None, |taps| launch::run_in_threads(job, &self.library, taps))
+            }
         })
     }
 
@@ -168,20 +167,26 @@ impl Swarm {
     }
 
     fn simulate_in(&self, engine: Engine) -> Result<Report, Error> {
-        self.execute(engine, |job, trace, checked| {
-            job.observe(&self.library, trace, checked, |taps| job.simulate(taps, &mut |_| None))
+        self.execute(engine, |job, observers| {
+            job.observe(&self.library, &observers, None, |taps| job.simulate(taps, &mut |_| None))
         })
     }
 
     fn execute(
         &self,
         engine: Engine,
-        run: impl FnOnce(&Job, Option<&Path>, bool) -> Result<Report, Error>,
+        run: impl FnOnce(&Job, Observers) -> Result<Report, Error>,
     ) -> Result<Report, Error> {
         let (scenario, outputs) = self.settings()?;
         outputs.check(scenario.layout_file().as_slice())?;
+        if outputs.watch().is_some() {
+            return Err(Error::bad_input(
+                "view",
+                "it is for the command line; set a trace, and open that with `amoebot view`",
+            ));
+        }
         let job = Job::new(engine, scenario, &self.library)?;
-        let report = run(&job, outputs.trace.as_deref(), outputs.rounds())?;
+        let report = run(&job, Observers::of(outputs))?;
         outputs.save(&report, Some(&job.program.declaration)).map(|()| report)
     }
 }

@@ -73,6 +73,9 @@ struct Core {
     effects: Vec<Effect>,
     tracing: bool,
     gates: Gates,
+    /// The run is paused.
+    is_held: bool,
+    seed: u64,
     move_bound: Micros,
     pacer: Option<Box<Pacer>>,
     /// For the algorithm alone, so that its draws do not depend on the engine's.
@@ -106,6 +109,8 @@ impl SystemLayer {
             effects: Vec::new(),
             tracing: brief.tracing,
             gates: brief.gates,
+            is_held: false,
+            seed: brief.seed,
             move_bound: brief.move_bound,
             algorithm_random: Stream::Algorithm(brief.id).of(brief.seed),
             random: Stream::SystemLayer(brief.id).of(brief.seed),
@@ -179,6 +184,8 @@ impl Core {
             Input::Server(ToNode::Probe) => self.probed = true,
             Input::Server(ToNode::Activate) => self.phase = Phase::Granted,
             Input::Server(ToNode::Execute) => self.execute(),
+            Input::Server(ToNode::Hold(is_held)) => self.is_held = is_held,
+            Input::Server(ToNode::Delay(delay)) => self.set_delay(delay),
             Input::Server(other) => self.trouble(format!("the server sent {other:?} in the middle of the run")),
             Input::Peer(link, message) => self.arrive(link, message),
             Input::Timeout => (0..self.links.len()).for_each(|index| self.pump(index)),

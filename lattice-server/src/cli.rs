@@ -129,6 +129,7 @@ impl ServerArgs {
             let interruption = process::interruption()?;
             let (listener, address) = net::listen(address)?;
             let token = self.token(!address.ip().is_loopback())?;
+            taps.viewer.inspect(|viewer| viewer.accept_token(&token));
             process::tell(format_args!("Listening on {address} for {size} amoebots (seed {})", plan.setup.seed));
             let session = Session {
                 plan,

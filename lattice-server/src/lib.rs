@@ -3,6 +3,7 @@
 //! This crate is a part of the `amoebot` engine. Programs should depend on `amoebot`, which
 //! re-exports what is stable.
 
+pub mod chart;
 pub mod cli;
 pub mod geometry;
 pub mod layout;
@@ -12,7 +13,9 @@ pub mod recorder;
 pub mod report;
 pub mod scenario;
 pub mod server;
+pub mod space;
 pub mod text_file;
+pub mod watch;
 
 mod goal;
 mod lattice;

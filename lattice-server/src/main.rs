@@ -2,7 +2,7 @@ use std::process::ExitCode;
 
 use amoebot_protocol::process::{self, Error, Exit};
 use clap::Parser;
-use lattice_server::{cli::ServerArgs, recorder::Taps};
+use lattice_server::{cli::ServerArgs, recorder::Taps, watch};
 
 /// The lattice server alone: it starts when all amoebots have joined, and prints the result
 #[derive(Parser)]
@@ -24,7 +24,10 @@ fn serve(arguments: &ServerArgs) -> Result<Exit, Error> {
             "counting them takes the algorithm's guards; use `amoebot server --rounds`, or `amoebot check` on a trace";
         return Err(Error::bad_input("--rounds", cause));
     }
-    let (report, declaration) =
-        arguments.serve(&scenario.plan("hexagon")?, None, Taps { trace: outputs.trace.as_deref(), observer: None })?;
+    let plan = scenario.plan("hexagon")?;
+    let viewer = outputs.watch().map(|watch| watch.open()).transpose()?;
+    let taps = Taps { trace: outputs.trace.as_deref(), observer: None, viewer: viewer.as_ref() };
+    let (report, declaration) = arguments.serve(&plan, None, taps)?;
+    viewer.iter().for_each(|viewer| watch::conclude(viewer, &report));
     outputs.deliver(&report, declaration.as_ref())
 }

@@ -1,4 +1,4 @@
-//! Numbers the events of a run, and hands them to a trace file and an observer.
+//! Numbers the events of a run, and hands them to a trace file, an observer and the viewer.
 
 use std::{io, path::Path};
 
@@ -11,18 +11,25 @@ use amoebot_protocol::{
     trace::{Engine, Header, Record, Sink, TraceWriter},
 };
 
-use crate::report::{Ending, Remains};
+use amoebot_viewer::{Remote, Viewer};
+
+use crate::{
+    chart::SpaceChart,
+    report::{Ending, Remains},
+};
 
 /// Where the events of a run are to go.
 #[derive(Default)]
 pub struct Taps<'a> {
     pub trace: Option<&'a Path>,
     pub observer: Option<&'a mut dyn Sink>,
+    pub viewer: Option<&'a Viewer>,
 }
 
 pub struct Recorder<'a> {
     writer: Option<TraceWriter>,
     observer: Option<&'a mut dyn Sink>,
+    viewer: Option<&'a Viewer>,
     clock: u64,
     error: Option<io::Error>,
 }
@@ -33,18 +40,33 @@ impl<'a> Recorder<'a> {
             TraceWriter::create(path, &Header::new(engine, setup, declaration))
                 .map_err(|error| Error::broken(format_args!("cannot write {}", path.display()), error))
         };
-        Ok(Self { writer: taps.trace.map(create).transpose()?, observer: taps.observer, clock: 0, error: None })
+        if let Some(viewer) = taps.viewer {
+            viewer.begin(Header::new(engine, setup, declaration), SpaceChart::new(&setup.space));
+        }
+        Ok(Self {
+            writer: taps.trace.map(create).transpose()?,
+            observer: taps.observer,
+            viewer: taps.viewer,
+            clock: 0,
+            error: None,
+        })
     }
 
     /// Whether anybody wants events at all.
     pub fn is_on(&self) -> bool {
-        self.writer.is_some() || self.observer.is_some()
+        self.writer.is_some() || self.observer.is_some() || self.viewer.is_some()
+    }
+
+    /// The commands from the viewer. Without one, there never are any.
+    pub fn take_remote(&mut self) -> Remote {
+        self.viewer.map(Viewer::take_remote).unwrap_or_default()
     }
 
     pub fn record(&mut self, us: Micros, by: Source, event: Event) {
         self.clock += 1;
         let record = Record { clock: self.clock, us, by, event };
         self.each(|sink| sink.record(&record));
+        self.viewer.inspect(|viewer| viewer.show(&record));
     }
 
     pub fn flush(&mut self) {

@@ -15,7 +15,10 @@ use amoebot_protocol::{
 };
 use serde::{Deserialize, Serialize};
 
-pub use self::{summary::summary, svg::svg};
+pub use self::{
+    summary::{summary, verdict},
+    svg::svg,
+};
 use crate::goal;
 
 /// The version of the result's JSON form.

@@ -245,6 +245,7 @@ impl Scenario {
             heartbeat_timeout,
             on_loss: self.on_loss.unwrap_or(OnLoss::Abort),
             crashes: self.crashes(placements.len())?,
+            space: Default::default(),
             placements,
         };
         Ok(Plan { setup, origin })

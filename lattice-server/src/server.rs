@@ -6,6 +6,7 @@ mod adversary;
 mod change;
 mod crash;
 mod movement;
+mod steering;
 mod termination;
 
 use std::{cmp::Reverse, collections::BinaryHeap};
@@ -26,6 +27,7 @@ use self::{
     adversary::Adversary,
     change::PendingChange,
     movement::{Claim, Movement},
+    steering::Steering,
     termination::Waves,
 };
 use crate::{
@@ -60,6 +62,7 @@ pub struct Server {
     timers: BinaryHeap<Reverse<(Micros, AmoebotId)>>,
 
     adversary: Adversary,
+    steering: Steering,
     waves: Waves,
 
     on_loss: OnLoss,
@@ -110,6 +113,7 @@ impl Server {
             vacated: FxHashMap::default(),
             timers: BinaryHeap::new(),
             adversary: Adversary::new(setup, declaration.assumptions.stationary),
+            steering: Steering::default(),
             waves: Waves::new(size),
             on_loss: setup.on_loss,
             crashes: setup.crashes.clone(),
@@ -167,16 +171,21 @@ impl Server {
     /// When to call `handle_timeout` next.
     pub fn deadline(&self) -> Option<Micros> {
         let movement = self.timers.peek().map(|Reverse((at, _))| *at);
-        [movement, self.next_wave(), self.timeout, self.crashes.last().map(|crash| crash.at.0)]
+        [movement, self.next_wave(), self.time_limit(), self.crashes.last().map(|crash| crash.at.0)]
             .into_iter()
             .flatten()
             .min()
             .filter(|_| !self.is_stopping())
     }
 
+    /// A pause does not count towards it.
+    fn time_limit(&self) -> Option<Micros> {
+        self.timeout.filter(|_| !self.steering.is_paused())
+    }
+
     pub fn handle_timeout(&mut self, now: Micros) {
         self.now = now;
-        if self.timeout.is_some_and(|at| at <= now) {
+        if self.time_limit().is_some_and(|at| at <= now) {
             self.stop(Ending::of(Outcome::Timeout));
         }
         if !self.is_stopping() {

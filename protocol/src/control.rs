@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use crate::{
     AmoebotId, LinkId, Micros,
     declaration::Declaration,
-    delay::Span,
+    delay::{Delay, Span},
     event::Entry,
     peer::LinkSecret,
     port::{Edge, End, PortTable},
@@ -116,6 +116,10 @@ pub enum ToNode {
     },
     /// The partner of the handover crashed before it began.
     Nack,
+    /// While this is on, the amoebot sends `Want` before each activation and waits for `Activate`.
+    Hold(bool),
+    /// Replaces the run's delay from now on.
+    Delay(Delay),
 }
 
 /// What a node needs to know of the run.

@@ -15,12 +15,13 @@ pub mod process;
 pub mod pulse;
 pub mod random;
 pub mod setup;
+pub mod space;
 pub mod timing;
 pub mod token;
 pub mod trace;
 pub mod value;
 
-mod text;
+pub mod text;
 
 /// An amoebot's row in the layout. Algorithms never see it.
 pub type AmoebotId = u32;

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     delay::{Delay, Span},
+    space::Space,
     text::{keywords, serde_as_text},
     timing::Timing,
     value::MAX_MEMORY_BYTES,
@@ -242,6 +243,8 @@ pub struct Setup {
     pub heartbeat_timeout: Span,
     pub on_loss: OnLoss,
     pub crashes: Vec<Crash>,
+    #[serde(default, skip_serializing_if = "Space::is_triangular")]
+    pub space: Space,
     /// Indexed by amoebot.
     pub placements: Vec<Placement>,
 }

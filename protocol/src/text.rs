@@ -1,4 +1,12 @@
+//! Values as the text that people read and write.
+
 use serde::{Deserialize, Deserializer, de::Visitor};
+
+/// A CSV cell that no spreadsheet takes for a formula.
+pub fn inert(cell: &str) -> String {
+    let is_formula = cell.starts_with(['=', '+', '-', '@', '\t', '\r']) && cell.parse::<f64>().is_err();
+    if is_formula { format!("'{cell}") } else { cell.into() }
+}
 
 /// Reads a text. In a file that people write, a bare number such as `0` counts as one.
 pub(crate) fn read<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {

@@ -17,8 +17,8 @@ use crate::{
     text::keywords,
 };
 
-/// The version of the trace format.
-pub const VERSION: u32 = 1;
+/// The newest version of the trace format.
+pub const VERSION: u32 = 2;
 
 const KIND: &str = "amoebot-trace";
 const MAX_LINE_BYTES: u64 = 256 << 20;
@@ -48,7 +48,13 @@ pub struct Header {
 
 impl Header {
     pub fn new(engine: Engine, setup: &Setup, declaration: &Declaration) -> Self {
-        Self { kind: KIND.into(), format: VERSION, engine, setup: setup.clone(), declaration: declaration.clone() }
+        Self {
+            kind: KIND.into(),
+            format: setup.space.format(),
+            engine,
+            setup: setup.clone(),
+            declaration: declaration.clone(),
+        }
     }
 }
 

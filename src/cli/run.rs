@@ -13,10 +13,11 @@ use lattice_server::{
     cli::{ExperimentArgs, ServerArgs},
     progress::Progress,
     report::Ending,
+    scenario::Outputs,
 };
 
 use crate::{
-    engine::Job,
+    engine::{Job, Observers},
     launch::{self, Order},
 };
 
@@ -31,11 +32,15 @@ impl RunArgs {
         let (scenario, outputs) = self.experiment.load()?;
         let job = Job::new(Engine::Run, &scenario, library)?;
         warn_of_adversary(&job);
-        let order = Order::new(&job, outputs.trace.as_deref(), outputs.rounds(), true);
-        let executable = fleet::own_executable()?;
-        let report = process::runtime()?
+        let mut order = Order::new(&job, Observers::of(&outputs));
+        (order.watch, order.shows_progress) = (outputs.watch(), true);
+        let (executable, runtime) = (fleet::own_executable()?, process::runtime()?);
+        let (report, page) = runtime
             .block_on(async { launch::run_in_processes(&executable, &job, order, process::interruption()?).await })?;
-        outputs.deliver(&report, Some(&job.program.declaration))
+        let outputs = Outputs { view: Some(page.is_some()), ..outputs };
+        let exit = outputs.deliver(&report, Some(&job.program.declaration));
+        page.into_iter().for_each(|page| runtime.block_on(page.end()));
+        exit
     }
 }
 
@@ -55,13 +60,15 @@ impl SimArgs {
         let job = Job::new(if self.atomic { Engine::Atomic } else { Engine::Sim }, &scenario, library)?;
         let setup = &job.plan.setup;
         let is_concurrent = scenario.concurrency.is_some_and(|concurrency| concurrency != Concurrency::Sequential);
-        if self.atomic && (is_concurrent || !setup.timing.is_zero() || !setup.move_time.is_zero()) {
+        let is_delayed = !setup.timing.is_zero() && outputs.watch().is_none();
+        if self.atomic && (is_concurrent || is_delayed || !setup.move_time.is_zero()) {
             process::tell(
                 "note: --atomic runs whole actions one at a time, so delays, move times and --concurrency have no effect",
             );
         }
         warn_of_adversary(&job);
         let interrupted = super::interruption_flag()?;
+        let viewer = outputs.watch().map(|watch| watch.open()).transpose()?;
         let mut progress = Progress::shown();
         progress.note(format_args!(
             "Simulating {} on {} amoebots (seed {})",
@@ -74,7 +81,7 @@ impl SimArgs {
             interrupted.load(Relaxed).then(|| Ending::of(Outcome::Interrupted))
         };
         let report =
-            job.observe(library, outputs.trace.as_deref(), outputs.rounds(), |taps| job.simulate(taps, &mut monitor))?;
+            job.observe(library, &Observers::of(&outputs), viewer.as_ref(), |taps| job.simulate(taps, &mut monitor))?;
         drop(progress);
         outputs.deliver(&report, Some(&job.program.declaration))
     }
@@ -99,7 +106,8 @@ impl ServeArgs {
         let job = Job::new(Engine::Run, &scenario, library)?;
         warn_of_adversary(&job);
         let declaration = &*job.program.declaration;
-        let report = job.observe(library, outputs.trace.as_deref(), outputs.rounds(), |taps| {
+        let viewer = outputs.watch().map(|watch| watch.open()).transpose()?;
+        let report = job.observe(library, &Observers::of(&outputs), viewer.as_ref(), |taps| {
             Ok(self.server.serve(&job.plan, Some(declaration.clone()), taps)?.0)
         })?;
         outputs.deliver(&report, Some(declaration))

@@ -15,6 +15,7 @@ use amoebot_protocol::{
     random::{Generator, Stream},
     setup::{OnLoss, Recipe, Setup, Site},
     timing::{DelayRule, Stage},
+    trace::Engine,
 };
 use lattice_server::{
     geometry,
@@ -26,8 +27,8 @@ use rand::{
     seq::{IndexedRandom, SliceRandom},
 };
 
-use super::{USUAL_SIZES, trial::Trial, vet};
-use crate::sim;
+use super::{USUAL_SIZES, trial::Trial};
+use crate::{engine::Job, sim};
 
 /// Longer than many actions, so that a stalled amoebot misses a lot.
 pub(super) const LONG_STALL: Micros = 20_000;
@@ -66,7 +67,7 @@ impl Space {
         let mut job = None;
         for size in [*sizes.start(), *sizes.end()] {
             scenario.amoebots = if scenario.has_fixed_layout() { scenario.amoebots } else { Some(size) };
-            job = Some(vet(&scenario, library)?);
+            job = Some(Job::new(Engine::Sim, &scenario, library)?);
         }
         let job = job.expect("both ends were vetted");
         if job.plan.setup.on_loss == OnLoss::Abort && !job.plan.setup.crashes.is_empty() {

@@ -3,7 +3,11 @@
 use std::{fs, path::Path, sync::atomic::AtomicBool};
 
 use amoebot_node::library::Library;
-use amoebot_protocol::{declaration::Declaration, process::Error};
+use amoebot_protocol::{
+    declaration::Declaration,
+    process::Error,
+    trace::{Engine, Header, Sink},
+};
 use lattice_server::{report::Report, scenario::Plan, text_file};
 use serde::{Deserialize, Serialize};
 
@@ -13,7 +17,7 @@ use super::{
 };
 
 const KIND: &str = "amoebot-failure";
-const FORMAT: u32 = 1;
+const NEWEST_FORMAT: u64 = 2;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Saved {
@@ -28,7 +32,14 @@ pub(super) struct Saved {
 
 impl Saved {
     pub(super) fn new(trial: &Trial, symptom: Symptom, detail: &str, events: u64) -> Self {
-        Self { kind: KIND.into(), format: FORMAT, symptom, detail: detail.into(), events, trial: trial.clone() }
+        Self {
+            kind: KIND.into(),
+            format: trial.setup.space.format(),
+            symptom,
+            detail: detail.into(),
+            events,
+            trial: trial.clone(),
+        }
     }
 
     fn read(path: &Path) -> Result<Self, Error> {
@@ -39,9 +50,9 @@ impl Saved {
         if json["kind"] != KIND {
             return Err(refuse(&"this is not a failure that explore saved"));
         }
-        if json["format"] != FORMAT {
+        if !matches!(json["format"].as_u64(), Some(1..=NEWEST_FORMAT)) {
             return Err(refuse(&format_args!(
-                "it has format {}, and this release reads format {FORMAT}",
+                "it has format {}, and this release reads up to {NEWEST_FORMAT}",
                 json["format"]
             )));
         }
@@ -67,16 +78,47 @@ pub(crate) struct Replay {
     pub(crate) is_exact: bool,
 }
 
+/// A saved failure that is ready to be run again.
+pub(crate) struct Rerun<'a> {
+    saved: Saved,
+    bench: Bench<'a>,
+}
+
+impl<'a> Rerun<'a> {
+    pub(crate) fn open(path: &Path, library: &'a Library, interrupted: &'a AtomicBool) -> Result<Self, Error> {
+        let saved = Saved::read(path)?;
+        let in_file = |error| Error::bad_input(path.display(), error);
+        let bench = Bench::new(library, &saved.trial.setup.recipe, interrupted).map_err(in_file)?;
+        Plan::new(saved.trial.setup.clone())
+            .and_then(|plan| plan.admit(&bench.program.declaration))
+            .map_err(in_file)?;
+        Ok(Self { saved, bench })
+    }
+
+    pub(crate) fn header(&self) -> Header {
+        Header::new(Engine::Sim, &self.saved.trial.setup, &self.bench.program.declaration)
+    }
+
+    /// Gives every event to `sink`.
+    pub(crate) fn record(&self, sink: &mut dyn Sink) -> Result<(Report, Option<Counterexample>), Error> {
+        self.bench.run(&self.saved.trial, None, Some(sink))?;
+        self.bench.recount(&self.saved.trial, None)
+    }
+}
+
+/// Whether the file says that it is one, whatever else may be wrong with it.
+pub(crate) fn is_saved_failure(path: &Path) -> bool {
+    text_file::read(path)
+        .is_ok_and(|text| serde_json::from_str::<serde_json::Value>(&text).is_ok_and(|json| json["kind"] == KIND))
+}
+
 pub(crate) fn replay(
     path: &Path,
     library: &Library,
     trace: Option<&Path>,
     interrupted: &AtomicBool,
 ) -> Result<Replay, Error> {
-    let saved = Saved::read(path)?;
-    let in_file = |error| Error::bad_input(path.display(), error);
-    let bench = Bench::new(library, &saved.trial.setup.recipe, interrupted).map_err(in_file)?;
-    Plan::new(saved.trial.setup.clone()).and_then(|plan| plan.admit(&bench.program.declaration)).map_err(in_file)?;
+    let Rerun { saved, bench } = Rerun::open(path, library, interrupted)?;
     let (report, failure) = bench.recount(&saved.trial, trace)?;
     let is_exact = failure.as_ref().is_some_and(|failure| *failure.saved == saved);
     Ok(Replay { report, declaration: (*bench.program.declaration).clone(), failure, is_exact })

@@ -44,6 +44,13 @@ pub(super) struct Narrator<'a> {
     arriving: Option<usize>,
 }
 
+/// Where the second action of a story first gets between the steps of the first.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Race {
+    pub(crate) clock: u64,
+    pub(crate) amoebots: Vec<AmoebotId>,
+}
+
 /// One activation.
 #[derive(Default)]
 struct Episode {
@@ -240,8 +247,8 @@ impl<'a> Narrator<'a> {
         if self.episodes[episode].id == target { "itself".into() } else { format!("amoebot {target}") }
     }
 
-    /// The story of a failure that showed at clock `until`, or at the end.
-    pub(super) fn tell(&self, until: Option<u64>, failure: &str) -> Vec<String> {
+    /// The story of a failure that showed at clock `until`, or at the end, and where its race is.
+    pub(super) fn tell(&self, until: Option<u64>, failure: &str) -> (Vec<String>, Race) {
         let until = until.unwrap_or(u64::MAX);
         let acted: Vec<_> =
             self.episodes.iter().filter(|episode| episode.label.is_some() && episode.start <= until).collect();
@@ -276,7 +283,10 @@ impl<'a> Narrator<'a> {
             }
         }
         lines.sort_unstable();
+        let interleaved = lines.iter().find(|(_, id, _)| *id != lines[0].1).or(lines.last());
+        let clock = interleaved.map_or(self.clock, |(clock, ..)| *clock);
+        let race = Race { clock, amoebots: told.iter().map(|episode| episode.id).collect() };
         let lines = lines.into_iter().map(|(clock, id, text)| format!("Amoebot {id} {text} (clock {clock})."));
-        lines.chain([format!("In the end, {failure}.")]).collect()
+        (lines.chain([format!("In the end, {failure}.")]).collect(), race)
     }
 }

@@ -69,7 +69,7 @@ impl<'a> Bench<'a> {
         let depth = Depth { rounds: false, serializable: setup.recipe.framework };
         let mut checker =
             Checker::new(&Header::new(Engine::Sim, setup, &self.program.declaration), self.library, depth)?;
-        let taps = Taps { trace, observer: Some(&mut Both(&mut checker, observer)) };
+        let taps = Taps { trace, observer: Some(&mut Both(&mut checker, observer)), viewer: None };
         let report = sim::run(setup, &self.program, *options, taps, &mut |_| {
             self.interrupted.load(Relaxed).then(|| Ending::of(Outcome::Interrupted))
         })?;
@@ -113,14 +113,19 @@ impl<'a> Bench<'a> {
     ) -> Result<(Report, Option<Counterexample>), Error> {
         let mut narrator = Narrator::new(&trial.setup, &self.program.declaration);
         let TrialResult { report, findings, failure } = self.run(trial, trace, Some(&mut narrator))?;
-        let counterexample = failure.map(|(symptom, detail)| Counterexample {
-            amoebots: trial.setup.placements.len(),
-            stalls: narrator.stalls(),
-            cast: narrator.cast(),
-            story: narrator.tell(findings.disconnected_at.filter(|_| symptom == Symptom::Disconnected), &detail),
-            saved: Box::new(Saved::new(trial, symptom, &detail, findings.events)),
-            symptom,
-            detail,
+        let counterexample = failure.map(|(symptom, detail)| {
+            let (story, race) =
+                narrator.tell(findings.disconnected_at.filter(|_| symptom == Symptom::Disconnected), &detail);
+            Counterexample {
+                amoebots: trial.setup.placements.len(),
+                stalls: narrator.stalls(),
+                cast: narrator.cast(),
+                story,
+                race,
+                saved: Box::new(Saved::new(trial, symptom, &detail, findings.events)),
+                symptom,
+                detail,
+            }
         });
         Ok((report, counterexample))
     }

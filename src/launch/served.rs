@@ -12,6 +12,7 @@ use amoebot_protocol::{
     process::{self, Error, Exit},
     trace::Engine,
 };
+use amoebot_viewer::Viewer;
 use lattice_server::{
     net::{self, Session},
     progress::Progress,
@@ -30,7 +31,10 @@ use crate::engine::Job;
 const ORPHANED: &str = "the launcher has gone, so the swarm was stopped";
 
 pub(crate) fn serve_launcher(library: &Library) -> Result<Exit, Error> {
-    if notify(&Notice::Finished(serve(library).map(Box::new))).is_ok() {
+    let mut viewer = None;
+    if notify(&Notice::Finished(serve(library, &mut viewer).map(Box::new))).is_ok() {
+        // The page stays up until the launcher ends this process, or dies.
+        while viewer.is_some() && read_line::<Ending>().is_some() {}
         return Ok(Exit::Success);
     }
     process::tell(format_args!("error: {ORPHANED}"));
@@ -41,14 +45,15 @@ pub(crate) fn serve_launcher(library: &Library) -> Result<Exit, Error> {
     Ok(Exit::Broken)
 }
 
-fn serve(library: &Library) -> Result<Report, Error> {
+fn serve(library: &Library, viewer: &mut Option<Viewer>) -> Result<Report, Error> {
     let order: Order = read_line().ok_or_else(|| Error::Broken(ORPHANED.into()))?;
     let program = library.program(&order.setup.recipe).map_err(Error::BadInput)?;
     let job = Job::of_plan(Engine::Run, Plan::new(order.setup)?, program)?;
     let (sender, told) = oneshot::channel();
     thread::spawn(move || sender.send(read_line().unwrap_or_else(|| Ending::broken(ORPHANED.into()))));
 
-    job.observe(library, order.trace.as_deref(), order.checked, |taps| {
+    *viewer = order.watch.map(|watch| watch.open()).transpose()?;
+    job.observe(library, &order.observers, viewer.as_ref(), |taps| {
         process::runtime()?.block_on(async {
             let interruption = process::interruption()?;
             // If the launcher dies while a node is stopped, the kernel hangs up on the group. The server has to outlive that.

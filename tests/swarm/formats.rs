@@ -34,7 +34,7 @@ fn a_failure_that_was_edited_beyond_the_limits_is_refused() {
     let saved: serde_json::Value =
         serde_json::from_slice(&std::fs::read(folder.path("failure.json")).unwrap()).unwrap();
     for (pointer, number, cause) in [
-        ("/format", 2, "it has format 2"),
+        ("/format", 3, "it has format 3"),
         ("/trial/setup/timing/stalls/0/wait", u64::MAX, "30 days"),
         ("/trial/setup/placements/0/direction", 6, "from 0 to 5"),
     ] {

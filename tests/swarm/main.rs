@@ -1,6 +1,8 @@
 //! The integration tests, in one binary so that they link once.
 
+mod browser;
 mod support;
+mod watched;
 
 mod adversaries;
 mod algorithm_api;
@@ -8,6 +10,7 @@ mod checker;
 mod conventions;
 mod crashes;
 mod delays;
+mod docker;
 mod explorer;
 mod formats;
 mod framework;
@@ -16,6 +19,8 @@ mod inputs;
 mod locks;
 mod network;
 mod operations;
+mod page;
 mod processes;
 mod results;
 mod simulator;
+mod viewer;

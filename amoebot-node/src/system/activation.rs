@@ -104,7 +104,7 @@ impl Core {
             return None;
         }
         match self.phase {
-            Phase::Due(at) if is_timeout && at <= self.now && self.gates.activation => {
+            Phase::Due(at) if is_timeout && at <= self.now && (self.gates.activation || self.is_held) => {
                 self.phase = Phase::Wanting;
                 self.tell(ToServer::Want);
                 None

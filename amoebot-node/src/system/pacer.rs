@@ -2,6 +2,7 @@
 
 use amoebot_protocol::{
     AmoebotId, Micros,
+    delay::Delay,
     event::Event,
     peer::Kind,
     random::{Generator, Stream},
@@ -53,6 +54,14 @@ impl Pacer {
 }
 
 impl Core {
+    /// Waits that have been drawn stay as they are.
+    pub(super) fn set_delay(&mut self, delay: Delay) {
+        match &mut self.pacer {
+            Some(pacer) => pacer.timing.delay = delay,
+            None => self.pacer = Pacer::new(self.id, self.seed, Timing { delay, ..Timing::default() }),
+        }
+    }
+
     /// How long the next thing of this kind waits, and then travels.
     pub(super) fn delay(&mut self, kind: Kind, to: Option<AmoebotId>) -> (Micros, Micros) {
         let Some(pacer) = &mut self.pacer else { return (0, 0) };

@@ -81,6 +81,11 @@ pub(super) async fn conduct(
     let mut metronome = pulse::metronome(setup.heartbeat_timeout);
     let mut batch = Vec::new();
     let mut last_heard = started;
+    let mut remote = run.recorder.take_remote();
+    // A pause that is already asked for has to reach the nodes before the start does.
+    while let Some(command) = remote.try_next() {
+        run.server.steer(0, command);
+    }
 
     while !run.server.is_finished() {
         run.read_clock();
@@ -106,6 +111,10 @@ pub(super) async fn conduct(
                 }
             }
             Some(()) = run.roster.unblocked() => {}
+            Some(command) = remote.next() => {
+                run.read_clock();
+                run.server.steer(run.now, command);
+            }
             () = &mut timer, if deadline.is_some() => {}
             _ = metronome.tick() => {
                 run.read_clock();
@@ -117,6 +126,7 @@ pub(super) async fn conduct(
             _ = tick.tick() => {
                 progress.update(|| format!("{} moves", run.server.moves()));
                 run.recorder.flush();
+                remote.report(run.server.is_still());
                 run.recorder.failure().into_iter().for_each(|ending| run.server.stop(ending));
                 if was_stopping && last_heard.elapsed() > LAST_WORD_TIMEOUT {
                     run.server.silent().into_iter().for_each(|id| run.lose(id, "it does not answer"));

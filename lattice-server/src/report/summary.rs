@@ -26,6 +26,27 @@ pub fn summary(report: &Report, declaration: Option<&Declaration>) -> String {
     }
     let legend = if legend.is_empty() { String::new() } else { format!("\n  {}\n", legend.join("   ")) };
 
+    let counts = report.counts;
+    let rounds = counts.rounds.map(|rounds| format!(", {rounds} rounds")).unwrap_or_default();
+    format!(
+        "\n{}{legend}\n{}\n{} on {} amoebots, seed {}\n\
+         {} moves, {} actions ({} failed), {} messages ({} flushed), {} collisions{rounds}\n",
+        picture(report, &states),
+        verdict(report),
+        report.algorithm,
+        report.amoebots.len(),
+        report.seed,
+        counts.moves,
+        counts.actions,
+        counts.failed_actions,
+        counts.messages,
+        counts.flushed,
+        counts.collisions,
+    )
+}
+
+/// How the run ended, in one sentence.
+pub fn verdict(report: &Report) -> String {
     let ending = match report.outcome {
         Outcome::Terminated => "Terminated",
         Outcome::Limit => "Reached --max-actions",
@@ -39,22 +60,7 @@ pub fn summary(report: &Report, declaration: Option<&Declaration>) -> String {
         (None, Some(_)) => "; goal met".into(),
         (None, None) => String::new(),
     };
-    let counts = report.counts;
-    let rounds = counts.rounds.map(|rounds| format!(", {rounds} rounds")).unwrap_or_default();
-    format!(
-        "\n{}{legend}\n{ending}{time}{goal}.\n{} on {} amoebots, seed {}\n\
-         {} moves, {} actions ({} failed), {} messages ({} flushed), {} collisions{rounds}\n",
-        picture(report, &states),
-        report.algorithm,
-        report.amoebots.len(),
-        report.seed,
-        counts.moves,
-        counts.actions,
-        counts.failed_actions,
-        counts.messages,
-        counts.flushed,
-        counts.collisions,
-    )
+    format!("{ending}{time}{goal}.")
 }
 
 fn glyph(state: Option<usize>) -> char {

@@ -11,10 +11,13 @@ use amoebot_protocol::{
 };
 use serde::Deserialize;
 
-use crate::report::{self, Report};
+use crate::{
+    report::{self, Report},
+    watch::{self, Watch},
+};
 
 #[derive(clap::Args, Clone, Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+#[serde(default, rename_all = "kebab-case", deny_unknown_fields)]
 #[command(next_help_heading = "Outputs", about = None, long_about = None)]
 pub struct Outputs {
     /// Print the result as one JSON object
@@ -36,6 +39,15 @@ pub struct Outputs {
     /// Count rounds by the paper's definition
     #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true)]
     pub rounds: Option<bool>,
+    /// Watch and steer the run in a browser
+    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true)]
+    pub view: Option<bool>,
+    /// Where --view listens; beyond loopback, its controls need a token [default: any port on 127.0.0.1]
+    #[arg(long, value_name = "HOST:PORT")]
+    pub view_listen: Option<String>,
+    /// With --view: wait for Resume on the page before the first activation
+    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true)]
+    pub paused: Option<bool>,
 }
 
 impl Outputs {
@@ -47,6 +59,11 @@ impl Outputs {
         self.rounds == Some(true)
     }
 
+    pub fn watch(&self) -> Option<Watch> {
+        let listen = self.view_listen.as_deref().unwrap_or(watch::DEFAULT_ADDRESS).into();
+        (self.view == Some(true)).then_some(Watch { listen, paused: self.paused == Some(true) })
+    }
+
     pub fn over(self, base: Self) -> Self {
         Self {
             json: self.json.or(base.json),
@@ -54,11 +71,17 @@ impl Outputs {
             svg: self.svg.or(base.svg),
             trace: self.trace.or(base.trace),
             rounds: self.rounds.or(base.rounds),
+            view: self.view.or(base.view),
+            view_listen: self.view_listen.or(base.view_listen),
+            paused: self.paused.or(base.paused),
         }
     }
 
     /// Refuses, before the run, files that cannot be written or that would replace an input.
     pub fn check(&self, inputs: &[&Path]) -> Result<(), Error> {
+        if self.paused == Some(true) && self.watch().is_none() {
+            return Err(Error::bad_input("--paused", "only the page of --view could resume the run"));
+        }
         let mut seen = Vec::new();
         for output in [&self.result, &self.svg, &self.trace].into_iter().flatten() {
             check_writable(output, inputs)?;
@@ -71,8 +94,13 @@ impl Outputs {
         Ok(())
     }
 
-    /// Prints and draws the result, and gives the exit code that goes with it.
+    /// Prints and draws the result, and gives the exit code that goes with it. Under `--view` it
+    /// returns only at Ctrl-C.
     pub fn deliver(&self, report: &Report, declaration: Option<&Declaration>) -> Result<Exit, Error> {
+        watch::linger(report, self.watch().is_some(), || self.deliver_now(report, declaration))?
+    }
+
+    fn deliver_now(&self, report: &Report, declaration: Option<&Declaration>) -> Result<Exit, Error> {
         let printed = if self.json() {
             process::print_json(report)
         } else {

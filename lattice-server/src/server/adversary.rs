@@ -135,11 +135,14 @@ pub fn victims(setup: &Setup, random: &mut Generator) -> Vec<usize> {
 
 impl Server {
     pub(super) fn take_want(&mut self, from: AmoebotId) -> Result<(), Breach> {
-        if !self.adversary.gates(from).activation {
+        if self.adversary.gates(from).activation {
+            self.adversary.enqueue(from);
+            self.schedule();
+        } else if self.steering.has_paused {
+            self.hold(from);
+        } else {
             return Err("it asked for a turn that it does not need");
         }
-        self.adversary.enqueue(from);
-        self.schedule();
         Ok(())
     }
 
@@ -185,6 +188,7 @@ impl Server {
 
     /// A crashed amoebot ends the turn that it has, and never gets another.
     pub(super) fn retire_from_turns(&mut self, id: AmoebotId) {
+        self.steering.forget(id);
         let adversary = &mut self.adversary;
         adversary.is_last_resort = false;
         adversary.enabled.retain(|enabled| *enabled != id);
@@ -203,20 +207,25 @@ impl Server {
 
     /// Nothing can happen unless the adversary gives a turn that it has been withholding.
     pub(super) fn on_quiescence(&mut self) {
-        if self.adversary.has_denied {
+        if self.steering.holds_anyone() || !self.adversary.queue.is_empty() && self.steering.is_paused() {
+            self.stand_still();
+        } else if self.adversary.has_denied {
             self.stop(Ending::of(Outcome::Limit));
         } else if self.adversary.starved.is_empty() {
             self.stop(Ending::of(Outcome::Terminated));
-        } else {
-            self.activate_victim();
+        } else if !self.activate_victim() {
+            self.stand_still();
         }
     }
 
-    fn activate_victim(&mut self) {
-        if let Some(&(_, victim)) = self.adversary.starved.first() {
-            self.adversary.is_last_resort = true;
-            self.activate_together(&[victim]);
-        }
+    /// Says whether one was activated.
+    fn activate_victim(&mut self) -> bool {
+        let Some(&(_, victim)) = self.adversary.starved.first().filter(|_| self.steering.allows_turn()) else {
+            return false;
+        };
+        self.adversary.is_last_resort = true;
+        self.activate_together(&[victim]);
+        true
     }
 
     /// Gives every turn that the concurrency variant allows now.
@@ -225,7 +234,7 @@ impl Server {
         let Some(&(_, first)) = adversary.queue.first() else { return };
         match adversary.concurrency {
             Concurrency::Isolated(_) => self.schedule_isolated(),
-            _ if !adversary.active.is_empty() => {}
+            _ if !adversary.active.is_empty() || !self.steering.allows_turn() => {}
             Concurrency::Synchronous => {
                 let takes_all = adversary.fairness == Fairness::Strong;
                 let wanting = adversary.queue.iter().map(|(_, id)| *id);
@@ -243,7 +252,13 @@ impl Server {
             |server: &Self, id| server.adversary.active.iter().copied().find(|active| is_close(server, id, *active));
         while let Some(&(_, first)) = self.adversary.queue.first().filter(|(_, first)| obstacle(self, *first).is_none())
         {
+            if !self.steering.allows_turn() {
+                return;
+            }
             self.activate_together(&[first]);
+        }
+        if self.steering.is_paused() {
+            return;
         }
         for id in mem::take(&mut self.adversary.untried) {
             if !matches!(self.adversary.amoebots[id as usize].state, State::Wanting { .. }) {

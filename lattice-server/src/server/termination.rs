@@ -35,10 +35,17 @@ impl Waves {
 impl Server {
     /// The server has done something that can make a node act.
     pub(super) fn disturb(&mut self) {
+        self.steering.is_still = false;
         match &mut self.waves.state {
             State::NotBefore(at) => *at = self.now + self.waves.quiet * self.waves.patience,
             State::Running { disturbed, .. } => *disturbed = true,
         }
+    }
+
+    /// Only a pause keeps the swarm from acting, so no wave is needed until it is disturbed.
+    pub(super) fn stand_still(&mut self) {
+        self.waves.state = State::NotBefore(Micros::MAX);
+        self.steering.is_still = true;
     }
 
     pub(super) fn next_wave(&self) -> Option<Micros> {
