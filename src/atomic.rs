@@ -1,6 +1,8 @@
 //! The atomic engine: whole actions, one at a time, on shared memory. It is the sequential reference.
 
 mod executor;
+#[cfg(test)]
+mod stationary;
 mod steering;
 
 use std::collections::BTreeSet;

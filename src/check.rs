@@ -112,7 +112,7 @@ pub(crate) fn check_file(path: &Path, library: &Library, depth: Depth) -> Result
 impl Checker {
     pub(crate) fn new(header: &Header, library: &Library, depth: Depth) -> Result<Self, Error> {
         let Header { setup, declaration, .. } = header;
-        layout::validate(&setup.placements, &Origin::default())?;
+        layout::validate(&setup.placements, &Origin::default(), &setup.space)?;
         // Guards of another version of the algorithm would give false alarms.
         let program = library.program(&setup.recipe).ok().filter(|program| {
             (&program.declaration.variables, &program.declaration.actions)

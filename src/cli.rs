@@ -3,6 +3,7 @@
 mod analyse;
 mod list;
 mod run;
+mod sweep;
 mod view;
 
 use std::{
@@ -44,6 +45,8 @@ enum Command {
     Replay(analyse::ReplayArgs),
     /// Test an algorithm against the paper's three conventions
     Conventions(analyse::ConventionsArgs),
+    /// Run sizes × seeds × settings on all cores, to a CSV file and a plot
+    Sweep(sweep::SweepArgs),
     /// Replay a trace or a saved failure in the browser
     View(view::ViewArgs),
     /// List the algorithms, their parameters and their assumptions
@@ -67,6 +70,7 @@ pub fn main(algorithms: impl IntoIterator<Item = Algorithm>) -> ExitCode {
         Command::Explore(arguments) => arguments.execute(&library),
         Command::Replay(arguments) => arguments.execute(&library),
         Command::Conventions(arguments) => arguments.execute(&library),
+        Command::Sweep(arguments) => arguments.execute(&library),
         Command::View(arguments) => arguments.execute(&library),
         Command::Algorithms(arguments) => arguments.execute(&library),
     })

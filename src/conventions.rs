@@ -85,7 +85,9 @@ pub(crate) fn test(
         scenario.amoebots.get_or_insert(USUAL_SIZE);
     }
     let Job { plan, program, .. } = Job::new(Engine::Atomic, &scenario, library)?;
-    let (layouts, scope) = match scenario.amoebots.filter(|_| scenario.layout.is_none() && scenario.positions.is_none())
+    let (layouts, scope) = match scenario
+        .amoebots
+        .filter(|_| scenario.layout.is_none() && scenario.positions.is_none() && plan.setup.space.is_triangular())
     {
         Some(size) if size > MAX_SIZE => {
             return Err(scenario.refuse(

@@ -1,6 +1,6 @@
 //! What all engines share: a checked plan with its program, and the observers of a run.
 
-use std::path::PathBuf;
+use std::{num::NonZeroU64, path::PathBuf};
 
 use amoebot_node::{host::Program, library::Library};
 use amoebot_protocol::{
@@ -9,6 +9,7 @@ use amoebot_protocol::{
     trace::{Engine, Header, Sink},
 };
 use amoebot_viewer::Viewer;
+use clap::Parser;
 use lattice_server::{
     recorder::Taps,
     report::{Ending, Report},
@@ -17,7 +18,11 @@ use lattice_server::{
 };
 use serde::{Deserialize, Serialize};
 
-use crate::check::{Checker, Depth};
+use crate::{
+    check::{Checker, Depth},
+    measures::Measures,
+    survey,
+};
 
 /// A simulated amoebot takes a few KiB.
 const MAX_SIMULATED: usize = 200_000;
@@ -36,19 +41,49 @@ pub(crate) struct Job {
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Observers {
     trace: Option<PathBuf>,
+    measures: Option<PathBuf>,
+    measure_every: Option<NonZeroU64>,
     /// The checker follows the run, and counts its rounds.
-    pub(crate) checked: bool,
+    checked: bool,
 }
 
 impl Observers {
-    pub(crate) fn of(outputs: &Outputs) -> Self {
-        Self { trace: outputs.trace.clone(), checked: outputs.rounds() }
+    pub(crate) fn counting_rounds(checked: bool) -> Self {
+        Self { checked, ..Self::default() }
     }
+
+    pub(crate) fn of(outputs: &Outputs) -> Self {
+        Self {
+            trace: outputs.trace.clone(),
+            measures: outputs.measures.clone(),
+            measure_every: outputs.measure_every,
+            checked: outputs.rounds(),
+        }
+    }
+}
+
+/// What the flag `--name=value` sets.
+pub(crate) fn setting(name: &str, value: &str) -> Result<(Scenario, Outputs), Error> {
+    #[derive(Parser)]
+    #[command(no_binary_name = true, disable_help_flag = true)]
+    struct Flags {
+        #[command(flatten)]
+        scenario: Scenario,
+        #[command(flatten)]
+        outputs: Outputs,
+    }
+    let flags = Flags::try_parse_from([format!("--{name}={value}")]).map_err(|error| {
+        Error::BadInput(error.to_string().lines().next().unwrap_or_default().trim_start_matches("error: ").into())
+    })?;
+    Ok((flags.scenario, flags.outputs))
 }
 
 /// The program that a scenario names.
 pub(crate) fn program_of(scenario: &Scenario, library: &Library) -> Result<Program, Error> {
     let recipe = scenario.recipe(library.default_name());
+    if recipe.has_energy() && scenario.energy != Some(true) {
+        return Err(scenario.refuse("param", "energy-capacity and energy-demand need --energy"));
+    }
     let bare = Recipe { parameters: Default::default(), ..recipe.clone() };
     library.program(&bare).map_err(|cause| scenario.refuse("algorithm", cause))?;
     library.program(&recipe).map_err(|cause| scenario.refuse("param", cause))
@@ -74,6 +109,11 @@ impl Job {
         Ok(Self { engine, plan, program })
     }
 
+    /// Whether nothing but Ctrl-C would end it.
+    pub(crate) fn is_endless(&self) -> bool {
+        self.program.outside.is_endless && self.plan.setup.max_actions.is_none() && self.plan.setup.timeout.is_none()
+    }
+
     pub(crate) fn header(&self) -> Header {
         Header::new(self.engine, &self.plan.setup, &self.program.declaration)
     }
@@ -88,11 +128,17 @@ impl Job {
     ) -> Result<Report, Error> {
         let depth = Depth { rounds: true, serializable: false };
         let mut checker = observers.checked.then(|| Checker::new(&self.header(), library, depth)).transpose()?;
-        let mut report = engine(Taps {
-            trace: observers.trace.as_deref(),
-            observer: checker.as_mut().map(|checker| checker as &mut dyn Sink),
-            viewer,
-        })?;
+        let mut measures = observers
+            .measures
+            .as_ref()
+            .map(|path| Measures::create(path, observers.measure_every, self))
+            .transpose()?;
+        let mut sinks: Vec<&mut dyn Sink> = Vec::new();
+        sinks.extend(checker.as_mut().map(|checker| checker as &mut dyn Sink));
+        sinks.extend(measures.as_mut().map(|measures| measures as &mut dyn Sink));
+        let observer = (!sinks.is_empty()).then_some(&mut sinks as &mut dyn Sink);
+        let mut report = engine(Taps { trace: observers.trace.as_deref(), observer, viewer })?;
+        survey::judge(&mut report, &self.plan.setup, &self.program);
         viewer.inspect(|viewer| watch::conclude(viewer, &report));
         let Some(findings) = checker.map(Checker::finish) else { return Ok(report) };
         report.counts.rounds = findings.rounds;

@@ -21,7 +21,7 @@ use lattice_server::scenario::Scenario;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::saved::{Replay, Rerun, is_saved_failure, replay};
-use self::{draw::Space, trial::Bench};
+use self::{draw::Trials, trial::Bench};
 use crate::check::Coverage;
 
 /// The sizes that are tried unless the scenario fixes one.
@@ -94,10 +94,10 @@ pub(crate) struct Search<'a> {
 impl Search<'_> {
     /// Works on all cores. The result depends on the seed alone. `progress` gets the runs so far.
     pub(crate) fn explore(&self, mut progress: impl FnMut(u64)) -> Result<Exploration, Error> {
-        let space = Space::new(self.scenario, self.sizes.clone(), self.library)?;
+        let trials = Trials::new(self.scenario, self.sizes.clone(), self.library)?;
         let (next, done, first_failure) = (AtomicU64::new(0), AtomicU64::new(0), AtomicU64::new(self.runs));
         let work = |_| -> Result<Coverage, Error> {
-            let bench = Bench::new(self.library, &space.recipe(), self.interrupted)?;
+            let bench = Bench::new(self.library, &trials.recipe(), self.interrupted)?;
             let mut coverage = Coverage::default();
             loop {
                 // Every run before a failure is finished, so the first failure is the same each time.
@@ -105,7 +105,7 @@ impl Search<'_> {
                 if index >= first_failure.load(Relaxed) {
                     return Ok(coverage);
                 }
-                let result = bench.run(&space.trial(index)?, None, None)?;
+                let result = bench.run(&trials.trial(index)?, None, None)?;
                 if self.interrupted.load(Relaxed) {
                     return Ok(coverage);
                 }
@@ -123,16 +123,16 @@ impl Search<'_> {
         let index = first_failure.into_inner();
         let mut exploration = Exploration {
             format: 1,
-            seed: space.seed(),
+            seed: trials.seed(),
             runs: done.into_inner(),
             coverage: Some(coverage),
             failure: None,
         };
         if index < self.runs {
-            let smallest = shrink::shrink(self.library, &space, &space.trial(index)?, self.interrupted)?;
+            let smallest = shrink::shrink(self.library, &trials, &trials.trial(index)?, self.interrupted)?;
             // The last run has to be a whole one, even after Ctrl-C.
             let failure =
-                Bench::new(self.library, &space.recipe(), &AtomicBool::new(false))?.recount(&smallest, None)?.1;
+                Bench::new(self.library, &trials.recipe(), &AtomicBool::new(false))?.recount(&smallest, None)?.1;
             let failure = failure.ok_or_else(|| {
                 Error::Broken("a failure did not repeat; does the algorithm keep state outside its memory?".into())
             })?;

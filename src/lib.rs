@@ -21,9 +21,12 @@ mod conventions;
 mod engine;
 mod explore;
 mod launch;
+mod measures;
 mod pace;
 mod sim;
+mod survey;
 mod swarm;
+mod sweep;
 mod world;
 
 pub use amoebot_protocol::{
@@ -53,6 +56,35 @@ pub use self::{
 ///
 /// ```no_run
 #[doc = include_str!("../examples/flood.rs")]
+/// ```
+///
+/// A goal of your own and a measure see the [`Configuration`](algorithm::Configuration) from above:
+///
+/// ```
+/// use amoebot::{Swarm, algorithm::*};
+///
+/// memory! { MEMORY { DEGREE: Option<u8> = None } }
+///
+/// let actions = Actions::ordered().action(
+///     "count",
+///     async |a| Ok(a.read_own(DEGREE).await?.is_none()),
+///     async |a| {
+///         let degree = a.ports().await?.neighbours().count();
+///         a.write_own(DEGREE, Some(degree as u8)).await
+///     },
+/// );
+/// let census = Algorithm::new("census", MEMORY, actions)
+///     .allows_any_space()
+///     .goal("each knows its degree", |swarm| {
+///         let wrong = swarm.amoebots().find(|one| one.get(DEGREE) != Some(one.neighbours().count() as u8));
+///         wrong.map_or(Ok(()), |one| Err(format!("amoebot {} has miscounted", one.id())))
+///     })
+///     .measure("leaves", |swarm| swarm.amoebots().filter(|one| one.get(DEGREE) == Some(1)).count() as f64);
+///
+/// let swarm = Swarm::new().algorithm(census).set("space", "square");
+/// assert_eq!(swarm.simulate()?.goal_met, Some(true));
+/// assert_eq!(swarm.explore(20, None)?.failure, None);
+/// # Ok::<(), amoebot::Error>(())
 /// ```
 pub mod algorithm {
     pub use amoebot_node::{algorithm::*, choice, memory};

@@ -127,7 +127,9 @@ pub(crate) fn run(
     }
     let (ending, counts, remains) = simulation.server.finish();
     let ending = simulation.recorder.finish(simulation.agenda.now, ending, &remains);
-    Ok(report::compile(setup, Some(&program.declaration), ending, counts, remains))
+    let mut report = report::compile(setup, Some(&program.declaration), ending, counts, remains);
+    report.simulated_s = Some(simulation.agenda.now as f64 / 1e6);
+    Ok(report)
 }
 
 impl Simulation<'_, '_> {

@@ -13,7 +13,7 @@ use amoebot_protocol::{
     process::{self, Error},
     trace::Engine,
 };
-use clap::Parser;
+
 use lattice_server::{
     layout::Position,
     report::Report,
@@ -23,7 +23,7 @@ use lattice_server::{
 use crate::{
     check::{self, Depth, Findings},
     conventions::{self, Conventions},
-    engine::{Job, Observers},
+    engine::{Job, Observers, setting},
     explore::{Exploration, Search},
     launch::{self, Order},
 };
@@ -48,15 +48,6 @@ pub struct Swarm {
     executable: Option<PathBuf>,
 }
 
-#[derive(Parser)]
-#[command(no_binary_name = true, disable_help_flag = true)]
-struct Flags {
-    #[command(flatten)]
-    scenario: Scenario,
-    #[command(flatten)]
-    outputs: Outputs,
-}
-
 impl Default for Swarm {
     fn default() -> Self {
         Self::new()
@@ -73,10 +64,8 @@ impl Swarm {
     ///
     /// With `set("rounds", true)` the checker follows the run, and a violation is an error.
     pub fn set(self, name: &str, value: impl Display) -> Self {
-        let flags = Flags::try_parse_from([format!("--{name}={value}")]).map_err(|error| {
-            Error::BadInput(error.to_string().lines().next().unwrap_or_default().trim_start_matches("error: ").into())
-        });
-        self.layer(flags.map(|flags| (flags.scenario, flags.outputs)))
+        let flags = setting(name, &value.to_string());
+        self.layer(flags)
     }
 
     /// Sets all that this text of a scenario file does, delay rules included.
@@ -178,7 +167,7 @@ impl Swarm {
         run: impl FnOnce(&Job, Observers) -> Result<Report, Error>,
     ) -> Result<Report, Error> {
         let (scenario, outputs) = self.settings()?;
-        outputs.check(scenario.layout_file().as_slice())?;
+        outputs.check(&scenario.inputs())?;
         if outputs.watch().is_some() {
             return Err(Error::bad_input(
                 "view",
@@ -187,6 +176,6 @@ impl Swarm {
         }
         let job = Job::new(engine, scenario, &self.library)?;
         let report = run(&job, Observers::of(outputs))?;
-        outputs.save(&report, Some(&job.program.declaration)).map(|()| report)
+        outputs.save(&report, &job.plan.setup.space, Some(&job.program.declaration)).map(|()| report)
     }
 }

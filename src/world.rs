@@ -9,12 +9,10 @@ use amoebot_protocol::{
     declaration::Declaration,
     port::{Contact, Edge, End, PortTable},
     setup::{Setup, Site},
+    space::Space,
     value::SHAPE,
 };
-use lattice_server::{
-    geometry::{self, Compass},
-    report::Remains,
-};
+use lattice_server::{geometry::Compass, report::Remains, space::Geometry};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -25,6 +23,7 @@ pub(crate) type Motion = (Site, Option<AmoebotId>, Option<AmoebotId>);
 
 #[derive(Clone)]
 pub(crate) struct World {
+    pub(crate) space: Space,
     figures: Vec<Figure>,
     owners: FxHashMap<Site, AmoebotId>,
 }
@@ -53,17 +52,6 @@ impl Figure {
         if end == End::Head { Some(self.head) } else { self.tail }
     }
 
-    /// The site that a port is on and the one that it faces, if the amoebot has that port.
-    pub(crate) fn span(&self, port: Edge) -> Option<(Site, Site)> {
-        let (from, _) = self.sites().zip(self.numbers).find(|(_, number)| *number == port.site)?;
-        let to = geometry::step(from, self.compass.global(port.direction));
-        (port.direction < 6 && to != self.head && Some(to) != self.tail).then_some((from, to))
-    }
-
-    fn towards(&self, from: Site, to: Site) -> Option<u8> {
-        geometry::direction(from, to).map(|global| self.compass.local(global))
-    }
-
     fn shows(&self, site: Site, viewer: AmoebotId) -> bool {
         self.leaving.is_none_or(|(left, taker)| left != site || taker == Some(viewer))
     }
@@ -82,6 +70,7 @@ impl World {
             numbers: [0; 3],
         });
         Self {
+            space: setup.space.clone(),
             figures: figures.collect(),
             owners: setup.placements.iter().map(|placement| placement.site).zip(0..).collect(),
         }
@@ -100,47 +89,66 @@ impl World {
         self.owner(to).filter(|other| *other != id && self[id].shows(from, *other) && self[*other].shows(to, id))
     }
 
+    /// The site that a port is on and the one that it faces, if the amoebot has that port.
+    pub(crate) fn span(&self, id: AmoebotId, port: Edge) -> Option<(Site, Site)> {
+        let figure = &self[id];
+        let from = if port.site == figure.numbers[0] {
+            figure.head
+        } else {
+            figure.tail.filter(|_| port.site == figure.numbers[1])?
+        };
+        let to = self.space.toward(figure.compass, from, port.direction)?;
+        (to != figure.head && Some(to) != figure.tail).then_some((from, to))
+    }
+
     pub(crate) fn behind(&self, id: AmoebotId, port: Edge) -> Option<AmoebotId> {
-        self[id].span(port).and_then(|(from, to)| self.connected(id, from, to))
+        self.span(id, port).and_then(|(from, to)| self.connected(id, from, to))
     }
 
     /// Those that `id` is connected to.
     pub(crate) fn neighbours(&self, id: AmoebotId) -> Group {
         distinct(
-            self[id]
-                .sites()
-                .flat_map(|from| geometry::around(from).into_iter().filter_map(move |to| self.connected(id, from, to))),
+            self[id].sites().flat_map(|from| {
+                self.space.around(from).into_iter().filter_map(move |to| self.connected(id, from, to))
+            }),
         )
     }
 
     /// Those on or next to any of `sites`, connected or not.
     pub(crate) fn near(&self, sites: impl Iterator<Item = Site>) -> Group {
         distinct(
-            sites.flat_map(|site| geometry::around(site).into_iter().chain([site])).filter_map(|site| self.owner(site)),
+            sites
+                .flat_map(|site| self.space.around(site).into_iter().chain([site]))
+                .filter_map(|site| self.owner(site)),
         )
     }
 
-    pub(crate) fn distance(&self, a: AmoebotId, b: AmoebotId) -> u64 {
-        self[a].sites().flat_map(|from| self[b].sites().map(move |to| geometry::distance(from, to))).min().unwrap_or(0)
+    pub(crate) fn is_within(&self, a: AmoebotId, b: AmoebotId, hops: u64) -> bool {
+        self[a].sites().any(|from| self[b].sites().any(|to| self.space.is_within(from, to, hops)))
     }
 
     /// The ports of `id`. `link` names the link to a neighbour, or hides the neighbour.
     pub(crate) fn port_table(&self, id: AmoebotId, link: impl Fn(AmoebotId) -> Option<LinkId>) -> PortTable {
         let figure = &self[id];
-        let tail = figure.tail.and_then(|tail| figure.towards(figure.head, tail));
+        let tail = figure.tail.and_then(|tail| self.space.bearing(figure.compass, figure.head, tail));
         let contact = |port| {
-            let (from, to) = figure.span(port)?;
+            let (from, to) = self.span(id, port)?;
             let neighbour = self.connected(id, from, to)?;
             let other = &self[neighbour];
             Some(Contact {
                 link: link(neighbour)?,
                 end: if other.head == to { End::Head } else { End::Tail },
-                direction: other.towards(to, from)?,
-                other_end: other.sites().find(|site| *site != to).and_then(|site| other.towards(to, site)),
+                direction: self.space.bearing(other.compass, to, from)?,
+                other_end: other
+                    .sites()
+                    .find(|site| *site != to)
+                    .and_then(|site| self.space.bearing(other.compass, to, site)),
                 mirrored: other.compass.chirality != figure.compass.chirality,
             })
         };
-        let edges = geometry::outline(tail)
+        let edges = self
+            .space
+            .outline(figure.compass, figure.head, figure.tail)
             .into_iter()
             .map(|(end, direction)| Edge { site: figure.numbers[usize::from(end == End::Tail)], direction });
         PortTable { head: figure.numbers[0], tail, ports: edges.map(|edge| (edge, contact(edge))).collect() }
@@ -178,7 +186,7 @@ impl World {
     }
 
     pub(crate) fn is_connected(&self) -> bool {
-        geometry::component(self.figures[0].head, |site| self.owners.contains_key(&site)).len() == self.owners.len()
+        self.space.component(self.figures[0].head, |site| self.owners.contains_key(&site)).len() == self.owners.len()
     }
 
     pub(crate) fn remains(&self) -> Vec<Remains> {

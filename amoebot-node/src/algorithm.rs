@@ -25,7 +25,8 @@ pub use self::{
     ports::{Contact, Neighbour, Port, Ports},
     variable::{EXPANDED, LOCKED, Memory, Readable, Storable, Var},
 };
-use crate::host::{Host, Program, Runner};
+use crate::host::{Host, Outside, Program, Runner};
+pub use crate::survey::{Configuration, Member};
 
 #[doc(hidden)]
 pub use amoebot_protocol::declaration::Meaning;
@@ -34,11 +35,12 @@ type Instantiate = dyn Fn(Rc<Declaration>) -> Rc<dyn Runner> + Send + Sync;
 
 /// An algorithm: its memory, its actions, and what it assumes and promises.
 ///
-/// Unless it says otherwise, it assumes a connected swarm with assorted orientations and
-/// constant-size memory, under an unfair asynchronous adversary, and it has no goal.
+/// Unless it says otherwise, it assumes a connected swarm on the triangular lattice, with assorted
+/// orientations and constant-size memory, under an unfair asynchronous adversary, and it has no goal.
 #[derive(Clone)]
 pub struct Algorithm {
     declaration: Declaration,
+    outside: Outside,
     ordered: bool,
     instantiate: Arc<Instantiate>,
 }
@@ -59,7 +61,7 @@ impl Algorithm {
         let actions = Arc::new(actions);
         let instantiate =
             move |declaration| Rc::new(Instance { actions: actions.clone(), declaration }) as Rc<dyn Runner>;
-        Self { declaration, ordered, instantiate: Arc::new(instantiate) }
+        Self { declaration, outside: Outside::default(), ordered, instantiate: Arc::new(instantiate) }
     }
 
     /// The line that `amoebot algorithms` shows.
@@ -119,6 +121,21 @@ impl Algorithm {
         self
     }
 
+    /// Accepts every `--space`, where otherwise only the triangular lattice is.
+    ///
+    /// A [`Direction`] is then just the number of an edge at a site. It can be stored and compared, as
+    /// with [`Contact::facing`], but not turned or translated.
+    pub fn allows_any_space(mut self) -> Self {
+        self.declaration.assumptions.any_space = true;
+        self
+    }
+
+    /// Says that some action is always enabled, so that a run needs `--max-actions` to end.
+    pub fn never_terminates(mut self) -> Self {
+        self.outside.is_endless = true;
+        self
+    }
+
     /// Promises that no amoebot moves. A movement is then an error.
     pub fn stationary(mut self) -> Self {
         self.declaration.assumptions.stationary = true;
@@ -142,6 +159,23 @@ impl Algorithm {
     pub fn goal_all<T: Storable>(mut self, variable: Var<T>, values: &[T]) -> Self {
         let variable = self.declaration.variables[self.position(variable)].name.clone();
         self.declaration.goal.push(Goal::All { variable, values: values.iter().map(T::to_value).collect() });
+        self
+    }
+
+    /// Adds to the goal whatever `judge` accepts of the final configuration. Its error says what is missing.
+    pub fn goal(
+        mut self,
+        description: &str,
+        judge: impl Fn(&Configuration) -> std::result::Result<(), String> + Send + Sync + 'static,
+    ) -> Self {
+        self.declaration.goal.push(Goal::Own(description.into()));
+        self.outside.judges.push(Arc::new(judge));
+        self
+    }
+
+    /// Adds a column to `--measures` and to the rows of `sweep`.
+    pub fn measure(mut self, name: &str, measure: impl Fn(&Configuration) -> f64 + Send + Sync + 'static) -> Self {
+        self.outside.gauges.push((name.into(), Arc::new(measure)));
         self
     }
 
@@ -176,7 +210,12 @@ impl Algorithm {
         }
         let choices = if self.ordered { 1 } else { declaration.actions.len().max(1) };
         let declaration = Rc::new(declaration);
-        Ok(Program { runner: (self.instantiate)(declaration.clone()), declaration, choices })
+        Ok(Program {
+            runner: (self.instantiate)(declaration.clone()),
+            declaration,
+            choices,
+            outside: self.outside.clone(),
+        })
     }
 }
 

@@ -39,14 +39,14 @@ pub(crate) fn wrap(inner: Program) -> Program {
     declaration.variables.extend(BITS.map(bit));
     declaration.assumptions.concurrency = Concurrency::Asynchronous;
     let declaration = Rc::new(declaration);
-    let choices = inner.choices;
+    let (choices, outside) = (inner.choices, inner.outside.clone());
     let framework = Framework {
         inner,
         declaration: declaration.clone(),
         activity: Var::declared(own),
         awaken: Var::declared(own + 1),
     };
-    Program { declaration, choices, runner: Rc::new(framework) }
+    Program { declaration, choices, outside, runner: Rc::new(framework) }
 }
 
 struct Framework {

@@ -15,6 +15,8 @@ use amoebot_protocol::{
 };
 use futures::future::LocalBoxFuture;
 
+use crate::survey::{Configuration, Gauge, Judge};
+
 /// Carries out an algorithm's operations. A call that is `Pending` ends through `resume`.
 pub trait Host {
     fn call(&self, operation: Operation) -> Poll<Reply>;
@@ -50,6 +52,30 @@ pub struct Program {
     /// How many values of `lot` can lead to different actions.
     pub choices: usize,
     pub(crate) runner: Rc<dyn Runner>,
+    pub outside: Outside,
+}
+
+/// What an algorithm offers to those who look at its swarm from outside.
+#[derive(Clone, Default)]
+pub struct Outside {
+    pub is_endless: bool,
+    pub(crate) judges: Vec<Judge>,
+    pub(crate) gauges: Vec<(String, Gauge)>,
+}
+
+impl Outside {
+    /// The inner error says what is missing, and the outer one is a panic.
+    pub fn judge(&self, configuration: &Configuration) -> Result<Result<(), String>, String> {
+        catching(|| self.judges.iter().try_for_each(|judge| judge(configuration)))
+    }
+
+    pub fn measure_names(&self) -> impl Iterator<Item = &str> {
+        self.gauges.iter().map(|(name, _)| name.as_str())
+    }
+
+    pub fn measure(&self, configuration: &Configuration) -> Result<Vec<f64>, String> {
+        catching(|| self.gauges.iter().map(|(_, gauge)| gauge(configuration)).collect())
+    }
 }
 
 impl Program {
@@ -63,32 +89,32 @@ impl Program {
 pub struct Activation(LocalBoxFuture<'static, Verdict>);
 
 thread_local! {
-    /// Set while an algorithm runs; the panic hook leaves its message here.
-    static PANIC: Cell<Option<String>> = const { Cell::new(None) };
-}
+    /// Set while an algorithm's code runs.
+static IS_CATCHING: Cell<bool> = const { Cell::new(false) };
+/// The panic hook then leaves its message here.
+static PANIC: Cell<String> = const { Cell::new(String::new()) }; }
 
 impl Activation {
     /// Runs the algorithm until it waits for its host, or ends.
     pub fn advance(&mut self) -> Poll<Verdict> {
-        capture_panics();
-        let outer = PANIC.replace(Some(String::new()));
-        let polled =
-            panic::catch_unwind(AssertUnwindSafe(|| self.0.as_mut().poll(&mut Context::from_waker(Waker::noop()))));
-        let message = PANIC.replace(outer);
-        polled.unwrap_or_else(|_| Poll::Ready(Verdict::Fault(message.unwrap_or_default())))
+        catching(|| self.0.as_mut().poll(&mut Context::from_waker(Waker::noop())))
+            .unwrap_or_else(|panic| Poll::Ready(Verdict::Fault(panic)))
     }
 }
 
 /// A panic in an algorithm is a result to report. Every other panic prints as usual.
-fn capture_panics() {
+fn catching<T>(code: impl FnOnce() -> T) -> Result<T, String> {
     static HOOK: Once = Once::new();
     HOOK.call_once(|| {
         let usual = panic::take_hook();
-        panic::set_hook(Box::new(move |info| match PANIC.take() {
-            Some(_) => PANIC.set(Some(info.to_string().replace('\n', " "))),
-            None => usual(info),
+        panic::set_hook(Box::new(move |info| {
+            if IS_CATCHING.get() { PANIC.set(info.to_string().replace('\n', " ")) } else { usual(info) }
         }));
     });
+    let outer = IS_CATCHING.replace(true);
+    let result = panic::catch_unwind(AssertUnwindSafe(code));
+    IS_CATCHING.set(outer);
+    result.map_err(|_| PANIC.take())
 }
 
 /// The fault of an algorithm that is `Pending` although its host is not.

@@ -11,4 +11,7 @@ pub mod host;
 pub mod library;
 pub mod memory;
 pub mod net;
+pub mod survey;
 pub mod system;
+
+mod energy;

@@ -1,15 +1,28 @@
 //! The algorithms that a binary knows by name.
 
-mod erosion;
-mod hexagon;
-mod hexagon_paper;
 mod shape;
 
 use amoebot_protocol::{declaration::Declaration, setup::Recipe};
 
-use crate::{algorithm::Algorithm, framework, host::Program};
+use crate::{algorithm::Algorithm, energy, framework, host::Program};
 
-const BUILT_IN: &[fn() -> Algorithm] = &[hexagon::algorithm, hexagon_paper::algorithm, erosion::algorithm];
+/// Each module's `algorithm` defines one.
+macro_rules! built_in {
+    ($($module:ident,)+) => {
+        $(mod $module;)+
+        const BUILT_IN: &[fn() -> Algorithm] = &[$($module::algorithm),+];
+    };
+}
+
+built_in! {
+    hexagon,
+    hexagon_paper,
+    line,
+    triangle,
+    erosion,
+    compression,
+    broadcast,
+}
 
 #[derive(Clone)]
 pub struct Library(Vec<Algorithm>);
@@ -40,7 +53,10 @@ impl Library {
             let known: Vec<_> = self.0.iter().map(Algorithm::name).collect();
             return Err(format!("there is no algorithm {:?}; choose from {}", recipe.algorithm, known.join(", ")));
         };
-        let program = algorithm.program(&recipe.parameters)?;
+        let mut own = recipe.parameters.clone();
+        let energy = Recipe::ENERGY.map(|(name, default)| own.remove(name).unwrap_or(default.to_string()));
+        let program = algorithm.program(&own)?;
+        let program = if recipe.has_energy() { energy::wrap(program, energy)? } else { program };
         Ok(if recipe.framework { framework::wrap(program) } else { program })
     }
 }

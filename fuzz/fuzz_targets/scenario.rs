@@ -9,6 +9,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         // The fuzzer must not open the files that it makes up, nor spend its time on huge layouts.
         Ok((mut scenario, _)) => {
             (scenario.layout, scenario.amoebots) = (None, scenario.amoebots.map(|size| size % 20));
+            scenario.space = None;
             let _ = scenario.plan("hexagon");
         }
         Err(error) => assert!(error.to_string().starts_with("fuzz.toml, line ")),

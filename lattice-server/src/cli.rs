@@ -37,6 +37,11 @@ pub struct ScenarioArgs {
 }
 
 impl ScenarioArgs {
+    /// Every file that the scenario was read from, or reads.
+    pub fn inputs<'a>(&'a self, scenario: &'a Scenario) -> Vec<&'a Path> {
+        self.file.as_deref().into_iter().chain(scenario.inputs()).collect()
+    }
+
     /// The flags over the file, and the outputs that the file asks for.
     pub fn load(&self) -> Result<(Scenario, Outputs), Error> {
         let (scenario, outputs) = self.file.as_deref().map(Scenario::read).transpose()?.unwrap_or_default();
@@ -58,7 +63,7 @@ impl ExperimentArgs {
     pub fn load(&self) -> Result<(Scenario, Outputs), Error> {
         let (scenario, outputs) = self.scenario.load()?;
         let outputs = self.outputs.clone().over(outputs);
-        outputs.check(&Vec::from_iter(self.scenario.file.as_deref().into_iter().chain(scenario.layout_file())))?;
+        outputs.check(&self.scenario.inputs(&scenario))?;
         Ok((scenario, outputs))
     }
 }

@@ -4,7 +4,7 @@ use amoebot_protocol::{
     port::End,
     setup::{Chirality, Placement, Site},
 };
-use rustc_hash::FxHashSet;
+
 use smallvec::SmallVec;
 
 /// Directions 0 to 5, counter-clockwise.
@@ -45,27 +45,6 @@ pub fn point(site: Site) -> (f64, f64) {
 pub fn arcs(site: Site, is_occupied: impl Fn(Site) -> bool) -> usize {
     let occupied = around(site).map(is_occupied);
     (0..6).filter(|direction| occupied[*direction] && !occupied[(direction + 5) % 6]).count()
-}
-
-/// The sites that can be reached from `start` through `sites`.
-pub fn component(start: Site, sites: impl Fn(Site) -> bool) -> FxHashSet<Site> {
-    let mut reached = FxHashSet::from_iter([start]);
-    let mut frontier = vec![start];
-    while let Some(site) = frontier.pop() {
-        frontier.extend(around(site).into_iter().filter(|next| sites(*next) && reached.insert(*next)));
-    }
-    reached
-}
-
-/// The number of holes in a connected shape, by Euler's formula.
-pub fn holes(sites: &FxHashSet<Site>) -> usize {
-    let (mut edges, mut triangles) = (0, 0);
-    for site in sites {
-        let occupied = around(*site).map(|next| sites.contains(&next));
-        edges += (0..3).filter(|direction| occupied[*direction]).count();
-        triangles += (0..2).filter(|direction| occupied[*direction] && occupied[direction + 1]).count();
-    }
-    (1 + edges).saturating_sub(sites.len() + triangles)
 }
 
 /// An amoebot's orientation: translates between its directions and the lattice's.
@@ -121,8 +100,6 @@ pub fn spiral(centre: Site, compass: Compass) -> impl Iterator<Item = Site> {
 mod tests {
     use super::*;
 
-    const PLAIN: Compass = Compass { direction: 0, chirality: Chirality::Ccw };
-
     #[test]
     fn expanded_ports_run_round_the_outline_from_the_end_farthest_in_direction_zero() {
         for tail in 0..6 {
@@ -148,15 +125,5 @@ mod tests {
         let compass = Compass { direction: 2, chirality: Chirality::Cw };
         assert_eq!([0, 1, 2, 3, 4, 5].map(|local| compass.global(local)), [2, 1, 0, 5, 4, 3]);
         assert_eq!([2, 1, 0, 5, 4, 3].map(|global| compass.local(global)), [0, 1, 2, 3, 4, 5]);
-    }
-
-    #[test]
-    fn holes_are_counted() {
-        let mut sites: FxHashSet<Site> = spiral(Site(0, 0), PLAIN).take(37).collect();
-        assert_eq!(holes(&sites), 0);
-        for (removed, expected) in [(Site(1, 0), 1), (Site(-1, 0), 2), (Site(0, 0), 1)] {
-            sites.remove(&removed);
-            assert_eq!(holes(&sites), expected);
-        }
     }
 }

@@ -12,6 +12,8 @@ use crate::{
 pub(crate) fn judge(goal: &Goal, setup: &Setup, amoebots: &[FinalAmoebot]) -> Result<(), String> {
     let living = || amoebots.iter().filter(|amoebot| !amoebot.crashed);
     match goal {
+        // Left to those who have the algorithm's code.
+        Goal::Own(_) => Ok(()),
         Goal::Hexagon => {
             let seed = setup.placements.iter().find(|placement| placement.seed).ok_or("there is no seed")?;
             let spiral: FxHashSet<_> = geometry::spiral(seed.site, Compass::of(seed)).take(amoebots.len()).collect();

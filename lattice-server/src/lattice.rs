@@ -4,12 +4,13 @@ use amoebot_protocol::{
     AmoebotId, LinkId,
     event::Link,
     port::{Contact, Edge, End, PortTable},
-    setup::{Placement, Site},
+    setup::{Placement, Setup, Site},
+    space::Space,
 };
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use crate::geometry::{self, Compass};
+use crate::{geometry::Compass, space::Geometry};
 
 pub(crate) type Group = SmallVec<[AmoebotId; 12]>;
 
@@ -36,20 +37,6 @@ impl Body {
     pub(crate) fn at(&self, end: End) -> Option<Foothold> {
         if end == End::Head { Some(self.head) } else { self.tail }
     }
-
-    /// The site that a port is on and the one that it faces, if the amoebot has that port.
-    pub(crate) fn span(&self, port: Edge) -> Option<(Site, Site)> {
-        let from =
-            [Some(self.head), self.tail].into_iter().flatten().find(|foothold| foothold.number == port.site)?.site;
-        let to = geometry::step(from, self.compass.global(port.direction));
-        (port.direction < 6 && self.sites().all(|own| own != to)).then_some((from, to))
-    }
-
-    /// The local direction from one end to the other.
-    fn other_end(&self, from: Site) -> Option<u8> {
-        let other = self.sites().find(|site| *site != from)?;
-        geometry::direction(from, other).map(|global| self.compass.local(global))
-    }
 }
 
 #[derive(Clone, Copy)]
@@ -60,6 +47,7 @@ struct Cell {
 }
 
 pub(crate) struct Lattice {
+    pub(crate) space: Space,
     bodies: Vec<Body>,
     cells: FxHashMap<Site, Cell>,
     links: Vec<SmallVec<[(AmoebotId, LinkId); 8]>>,
@@ -67,7 +55,7 @@ pub(crate) struct Lattice {
 }
 
 impl Lattice {
-    pub(crate) fn new(placements: &[Placement]) -> Self {
+    pub(crate) fn new(Setup { placements, space, .. }: &Setup) -> Self {
         let body = |placement: &Placement| Body {
             head: Foothold { site: placement.site, number: 0 },
             tail: None,
@@ -75,6 +63,7 @@ impl Lattice {
             entered: 0,
         };
         Self {
+            space: space.clone(),
             bodies: placements.iter().map(body).collect(),
             cells: placements
                 .iter()
@@ -90,13 +79,27 @@ impl Lattice {
         &self.bodies[id as usize]
     }
 
+    /// The site that a port is on and the one that it faces, if the amoebot has that port.
+    pub(crate) fn span(&self, id: AmoebotId, port: Edge) -> Option<(Site, Site)> {
+        let body = self.body(id);
+        let from =
+            [Some(body.head), body.tail].into_iter().flatten().find(|foothold| foothold.number == port.site)?.site;
+        let to = self.space.toward(body.compass, from, port.direction)?;
+        body.sites().all(|own| own != to).then_some((from, to))
+    }
+
+    /// The amoebot's own direction from one end to the other.
+    fn other_end(&self, body: &Body, from: Site) -> Option<u8> {
+        self.space.bearing(body.compass, from, body.sites().find(|site| *site != from)?)
+    }
+
     pub(crate) fn owner(&self, site: Site) -> Option<AmoebotId> {
         self.cells.get(&site).map(|cell| cell.owner)
     }
 
     /// Adds to `group` the amoebots next to `site`.
     pub(crate) fn gather_around(&self, site: Site, group: &mut Group) {
-        for owner in geometry::around(site).into_iter().filter_map(|next| self.owner(next)) {
+        for owner in self.space.around(site).into_iter().filter_map(|next| self.owner(next)) {
             if !group.contains(&owner) {
                 group.push(owner);
             }
@@ -107,9 +110,8 @@ impl Lattice {
         self.links[id as usize].iter().map(|(peer, _)| *peer)
     }
 
-    pub(crate) fn distance(&self, a: AmoebotId, b: AmoebotId) -> u64 {
-        let (a, b) = (self.body(a), self.body(b));
-        a.sites().flat_map(|from| b.sites().map(move |to| geometry::distance(from, to))).min().unwrap_or(0)
+    pub(crate) fn is_within(&self, a: AmoebotId, b: AmoebotId, hops: u64) -> bool {
+        self.body(a).sites().any(|from| self.body(b).sites().any(|to| self.space.is_within(from, to, hops)))
     }
 
     pub(crate) fn begin_leaving(&mut self, site: Site, taker: Option<AmoebotId>) {
@@ -145,7 +147,7 @@ impl Lattice {
         let mut touching = Group::new();
         for site in self.body(id).sites() {
             let own = self.cells[&site];
-            touching.extend(geometry::around(site).into_iter().filter_map(|to| self.connected(own, to)));
+            touching.extend(self.space.around(site).into_iter().filter_map(|to| self.connected(own, to)));
         }
         for (peer, link) in self.links[id as usize].clone() {
             if !touching.contains(&peer) {
@@ -171,24 +173,24 @@ impl Lattice {
 
     pub(crate) fn port_table(&self, id: AmoebotId) -> PortTable {
         let body = self.body(id);
-        let tail = body.other_end(body.head.site);
+        let tail = self.other_end(body, body.head.site);
         let ends = [body.head, body.tail.unwrap_or(body.head)].map(|foothold| (foothold, self.cells[&foothold.site]));
         let port = |(end, direction)| {
             let (foothold, own) = ends[usize::from(end == End::Tail)];
-            let global = body.compass.global(direction);
-            let to = geometry::step(foothold.site, global);
-            let contact = self.connected(own, to).and_then(|peer| {
+            let contact = self.space.toward(body.compass, foothold.site, direction).and_then(|to| {
+                let peer = self.connected(own, to)?;
                 let other = self.body(peer);
                 Some(Contact {
                     link: self.link(id, peer)?,
                     end: if other.head.site == to { End::Head } else { End::Tail },
-                    direction: other.compass.local(geometry::opposite(global)),
-                    other_end: other.other_end(to),
+                    direction: self.space.bearing(other.compass, to, foothold.site)?,
+                    other_end: self.other_end(other, to),
                     mirrored: other.compass.chirality != body.compass.chirality,
                 })
             });
             (Edge { site: foothold.number, direction }, contact)
         };
-        PortTable { head: body.head.number, tail, ports: geometry::outline(tail).into_iter().map(port).collect() }
+        let outline = self.space.outline(body.compass, body.head.site, body.tail.map(|tail| tail.site));
+        PortTable { head: body.head.number, tail, ports: outline.into_iter().map(port).collect() }
     }
 }

@@ -1,5 +1,7 @@
 //! Initial configurations: generated or read from a file, oriented, and held against assumptions.
 
+mod cells;
+mod edges;
 mod file;
 mod generate;
 
@@ -10,12 +12,17 @@ use amoebot_protocol::{
     process::Error,
     random::Stream,
     setup::{Chirality, MAX_COORDINATE, Orientation, Placement, Site},
+    space::Space,
 };
 use rand::Rng;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub use self::{file::parse, generate::Generator};
-use crate::geometry;
+pub use self::{
+    edges::parse_graph,
+    file::parse,
+    generate::{Generator, grow},
+};
+use crate::{shape::Shape, space::Geometry};
 
 /// The most amoebots in any engine.
 pub const MAX_AMOEBOTS: usize = 1_000_000;
@@ -61,6 +68,11 @@ pub struct Origin {
 }
 
 impl Origin {
+    /// For amoebots that stand on the nodes of the graph in this file.
+    pub(crate) fn of_graph(file: PathBuf) -> Self {
+        Self { file: Some(file), lines: Vec::new() }
+    }
+
     fn name(&self, index: usize) -> String {
         self.lines.get(index).map_or_else(|| format!("amoebot {index}"), |line| format!("line {line}"))
     }
@@ -75,6 +87,7 @@ impl Origin {
 pub fn place(
     positions: &[Position],
     origin: &Origin,
+    space: &Space,
     orientation: Orientation,
     seed: u64,
 ) -> Result<Vec<Placement>, Error> {
@@ -84,8 +97,10 @@ pub fn place(
     let common_chirality = positions.iter().find_map(|position| position.chirality).unwrap_or(Chirality::Ccw);
     let has_seed = positions.iter().any(|position| position.seed);
     let place = |(index, position): (usize, &Position)| {
-        let (direction, chirality) =
-            (random.random_range(0..6), if random.random() { Chirality::Ccw } else { Chirality::Cw });
+        let (direction, chirality) = (
+            random.random_range(0..space.orientations()),
+            if random.random() { Chirality::Ccw } else { Chirality::Cw },
+        );
         Placement {
             site: position.site,
             direction: position.direction.unwrap_or(if orientation.shares_direction() {
@@ -102,11 +117,11 @@ pub fn place(
         }
     };
     let placements: Vec<_> = positions.iter().enumerate().map(place).collect();
-    validate(&placements, origin).map(|()| placements)
+    validate(&placements, origin, space).map(|()| placements)
 }
 
 /// Refuses what is no configuration of the model.
-pub fn validate(placements: &[Placement], origin: &Origin) -> Result<(), Error> {
+pub fn validate(placements: &[Placement], origin: &Origin, space: &Space) -> Result<(), Error> {
     if !(1..=MAX_AMOEBOTS).contains(&placements.len()) {
         return Err(origin
             .refuse(None, format_args!("it has {} amoebots, and must have 1 to {MAX_AMOEBOTS}", placements.len())));
@@ -116,10 +131,12 @@ pub fn validate(placements: &[Placement], origin: &Origin) -> Result<(), Error> 
     for (index, &Placement { site, direction, seed: is_seed, .. }) in placements.iter().enumerate() {
         let cause = if site.0.unsigned_abs().max(site.1.unsigned_abs()) > MAX_COORDINATE.unsigned_abs() {
             format!("{site} is beyond the limit of ±{MAX_COORDINATE} on coordinates")
-        } else if direction > 5 {
-            format!("the direction must be from 0 to 5, not {direction}")
+        } else if !space.contains(site) {
+            format!("{site} is no node of the graph")
+        } else if direction >= space.orientations() {
+            format!("the direction must be from 0 to {}, not {direction}", space.orientations() - 1)
         } else if let Some(earlier) = taken.insert(site, index) {
-            format!("duplicate node: {site} is already taken by {}", origin.name(earlier))
+            format!("duplicate node: {} is already taken by {}", space.name(site), origin.name(earlier))
         } else if let Some(earlier) = is_seed.then(|| seed.replace(index)).flatten() {
             format!("two seeds: {} is the seed already", origin.name(earlier))
         } else {
@@ -131,21 +148,27 @@ pub fn validate(placements: &[Placement], origin: &Origin) -> Result<(), Error> 
 }
 
 /// Refuses a configuration that breaks the algorithm's assumptions.
-pub fn admit(placements: &[Placement], origin: &Origin, declaration: &Declaration) -> Result<(), Error> {
+pub fn admit(placements: &[Placement], origin: &Origin, space: &Space, declaration: &Declaration) -> Result<(), Error> {
     let (name, assumptions, first) = (&declaration.name, &declaration.assumptions, placements[0]);
+    if !space.is_triangular() && !assumptions.any_space {
+        return Err(Error::bad_input(
+            "--space",
+            format_args!("{name} needs the triangular lattice, and this is {space}"),
+        ));
+    }
     let demand = |holds: &dyn Fn(&Placement) -> bool, breach: &str, need: &str| match placements
         .iter()
         .position(|placement| !holds(placement))
     {
         Some(index) => Err(origin.refuse(
             Some(index),
-            format_args!("{} {breach} {}, and {name} needs {need}", placements[index].site, origin.name(0)),
+            format_args!("{} {breach} {}, and {name} needs {need}", space.name(placements[index].site), origin.name(0)),
         )),
         None => Ok(()),
     };
     let mut sites: FxHashSet<_> = placements.iter().map(|placement| placement.site).collect();
     if assumptions.connected {
-        let reached = geometry::component(first.site, |site| sites.contains(&site));
+        let reached = space.component(first.site, |site| sites.contains(&site));
         demand(&|placement| reached.contains(&placement.site), "is disconnected from", "a connected swarm")?;
     }
     if assumptions.orientation.shares_direction() {
@@ -164,8 +187,8 @@ pub fn admit(placements: &[Placement], origin: &Origin, declaration: &Declaratio
     }
     for (index, placement) in placements.iter().enumerate() {
         if assumptions.hole_free && sites.contains(&placement.site) {
-            let piece = geometry::component(placement.site, |site| sites.contains(&site));
-            if geometry::holes(&piece) > 0 {
+            let piece = space.component(placement.site, |site| sites.contains(&site));
+            if Shape::of(space, &piece).holes() > 0 {
                 return Err(origin.refuse(
                     Some(index),
                     format_args!("the shape that starts here has a hole, and {name} needs one without"),

@@ -13,6 +13,7 @@ pub mod recorder;
 pub mod report;
 pub mod scenario;
 pub mod server;
+pub mod shape;
 pub mod space;
 pub mod text_file;
 pub mod watch;

@@ -24,10 +24,13 @@ fn serve(arguments: &ServerArgs) -> Result<Exit, Error> {
             "counting them takes the algorithm's guards; use `amoebot server --rounds`, or `amoebot check` on a trace";
         return Err(Error::bad_input("--rounds", cause));
     }
+    if outputs.measures.is_some() {
+        return Err(Error::bad_input("--measures", "they take the algorithm's code; use `amoebot server --measures`"));
+    }
     let plan = scenario.plan("hexagon")?;
     let viewer = outputs.watch().map(|watch| watch.open()).transpose()?;
     let taps = Taps { trace: outputs.trace.as_deref(), observer: None, viewer: viewer.as_ref() };
     let (report, declaration) = arguments.serve(&plan, None, taps)?;
     viewer.iter().for_each(|viewer| watch::conclude(viewer, &report));
-    outputs.deliver(&report, declaration.as_ref())
+    outputs.deliver(&report, &plan.setup.space, declaration.as_ref())
 }

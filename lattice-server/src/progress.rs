@@ -37,6 +37,23 @@ impl Progress {
         Self { style: if stderr().is_terminal() { spinner() } else { Style::Lines }, ..Self::hidden() }
     }
 
+    /// For work of a known amount, which `advance` counts.
+    pub fn towards(total: u64) -> Self {
+        let progress = Self::shown();
+        if let Style::Spinner(bar) = &progress.style {
+            bar.set_style(ProgressStyle::with_template("{wide_bar} {msg}, {elapsed}").expect("the template is valid"));
+            bar.set_length(total);
+        }
+        progress
+    }
+
+    pub fn advance(&mut self, done: u64, status: impl FnOnce() -> String) {
+        if let Style::Spinner(bar) = &self.style {
+            bar.set_position(done);
+        }
+        self.update(status);
+    }
+
     /// A line that stays.
     pub fn note(&self, line: impl std::fmt::Display) {
         match &self.style {

@@ -75,7 +75,7 @@ impl<'a> Recorder<'a> {
 
     /// Why the run has to stop, once events are being lost.
     pub fn failure(&self) -> Option<Ending> {
-        self.error.as_ref().map(|error| Ending::broken(format!("cannot write the trace: {error}")))
+        self.error.as_ref().map(|error| Ending::broken(error.to_string()))
     }
 
     /// Writes the last events, and gives the ending to report.
@@ -92,7 +92,9 @@ impl<'a> Recorder<'a> {
 
     fn each(&mut self, mut act: impl FnMut(&mut dyn Sink) -> io::Result<()>) {
         if self.error.is_none() {
-            let written = self.writer.as_mut().map_or(Ok(()), |writer| act(writer));
+            let written = self.writer.as_mut().map_or(Ok(()), |writer| {
+                act(writer).map_err(|error| io::Error::other(format!("cannot write the trace: {error}")))
+            });
             self.error = written.and(self.observer.as_mut().map_or(Ok(()), |observer| act(*observer))).err();
         }
     }

@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::{
     summary::{summary, verdict},
-    svg::svg,
+    svg::{COLOURS, escape, svg},
 };
 use crate::goal;
 
@@ -49,6 +49,9 @@ pub struct Report {
     pub seed: u64,
     /// Seconds of wall time. `None` in a simulation.
     pub elapsed_s: Option<f64>,
+    /// Seconds of virtual time. `None` unless the run was simulated.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub simulated_s: Option<f64>,
     /// What happened how often.
     pub counts: Counts,
     /// In the order of the layout.
@@ -89,6 +92,9 @@ pub struct FinalAmoebot {
     pub head: Site,
     /// The site of its tail, if it is expanded.
     pub tail: Option<Site>,
+    /// In a graph, the name of the node that its head is on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub node: Option<String>,
     /// The lattice direction that it calls 0.
     pub direction: u8,
     /// The way round in which its directions count.
@@ -155,7 +161,8 @@ impl Counts {
     }
 }
 
-/// Puts a result together and judges the goal. There is no declaration if no node ever joined.
+/// Puts a result together and judges the goal, unless that takes the algorithm's own code.
+/// There is no declaration if no node ever joined.
 pub fn compile(
     setup: &Setup,
     declaration: Option<&Declaration>,
@@ -170,6 +177,7 @@ pub fn compile(
             id,
             head,
             tail,
+            node: setup.space.graph().and_then(|graph| Some(graph.nodes().get(head.0 as usize)?.name.clone())),
             direction: placement.direction,
             chirality: placement.chirality,
             pid: None,
@@ -179,6 +187,7 @@ pub fn compile(
         .collect();
     let goal = declaration.map(|declaration| &declaration.goal).filter(|goal| !goal.is_empty());
     let verdict = goal.map(|goal| goal.iter().try_for_each(|part| goal::judge(part, setup, &amoebots)));
+    let verdict = verdict.filter(|verdict| verdict.is_err() || !declaration.is_some_and(Declaration::has_own_goal));
     Report {
         format: FORMAT,
         outcome: ending.outcome,
@@ -189,6 +198,7 @@ pub fn compile(
         algorithm: declaration.map_or(&setup.recipe.algorithm, |declaration| &declaration.name).clone(),
         seed: setup.seed,
         elapsed_s: None,
+        simulated_s: None,
         counts,
         amoebots,
     }

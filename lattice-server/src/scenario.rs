@@ -15,6 +15,7 @@ use amoebot_protocol::{
     delay::{Delay, MAX_SPAN, Span},
     process::Error,
     setup::{Concurrency, Contention, Crash, Fairness, MemorySize, OnLoss, Orientation, Recipe, Setup},
+    space::Space,
     timing::Timing,
 };
 use serde::Deserialize;
@@ -56,6 +57,9 @@ pub struct Scenario {
     #[arg(long, value_name = "NAME|FILE")]
     pub layout: Option<PathBuf>,
 
+    /// triangular, square, or an edge-list file [default: triangular]
+    #[arg(long, value_name = "NAME|FILE")]
+    pub space: Option<PathBuf>,
     /// The seed of every random choice [default: random]
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
@@ -79,6 +83,9 @@ pub struct Scenario {
     /// Wrap the algorithm in the concurrency control framework
     #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true)]
     pub framework: Option<bool>,
+    /// Wrap the algorithm in the energy framework; its parameters are energy-capacity and energy-demand
+    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true)]
+    pub energy: Option<bool>,
 
     /// The delay of each message and step: 0, 2ms, 0..5ms, exp:2ms or pareto:1ms [default: 0]
     #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
@@ -122,6 +129,10 @@ pub struct Scenario {
     #[serde(skip)]
     pub positions: Option<Vec<Position>>,
 
+    /// What `space` names, once it has been read.
+    #[arg(skip)]
+    #[serde(skip)]
+    fixed_space: Option<Space>,
     /// The file and line of each setting that came from a file.
     #[arg(skip)]
     #[serde(skip)]
@@ -137,7 +148,7 @@ pub struct Plan {
 impl Plan {
     /// Checks a setup that was read from a file or put together by hand.
     pub fn new(setup: Setup) -> Result<Self, Error> {
-        layout::validate(&setup.placements, &Origin::default())?;
+        layout::validate(&setup.placements, &Origin::default(), &setup.space)?;
         if setup.timing.stalls.iter().any(|stall| u128::from(stall.wait.max(stall.travel)) > MAX_SPAN.as_micros()) {
             return Err(Error::BadInput("a stall is above the limit of 30 days".into()));
         }
@@ -147,7 +158,7 @@ impl Plan {
     /// Refuses a run that breaks the algorithm's assumptions about layout or memory.
     pub fn admit(&self, declaration: &Declaration) -> Result<(), Error> {
         declaration.check_fits(self.setup.memory).map_err(Error::BadInput)?;
-        layout::admit(&self.setup.placements, &self.origin, declaration)
+        layout::admit(&self.setup.placements, &self.origin, &self.setup.space, declaration)
     }
 }
 
@@ -177,6 +188,9 @@ impl Scenario {
             fairness: pick!(fairness),
             memory: pick!(memory),
             framework: pick!(framework),
+            energy: pick!(energy),
+            space: pick!(space),
+            fixed_space: None,
             delay: pick!(delay),
             move_time: pick!(move_time),
             contention: pick!(contention),
@@ -198,9 +212,13 @@ impl Scenario {
     }
 
     pub fn recipe(&self, default_algorithm: &str) -> Recipe {
+        let energy = Recipe::ENERGY
+            .iter()
+            .filter(|_| self.energy == Some(true))
+            .map(|(name, default)| (name.to_string(), default.to_string()));
         Recipe {
             algorithm: self.algorithm.as_deref().unwrap_or(default_algorithm).trim().into(),
-            parameters: self.param.iter().cloned().collect(),
+            parameters: energy.chain(self.param.iter().cloned()).collect(),
             framework: self.framework.unwrap_or(false),
         }
     }
@@ -214,6 +232,30 @@ impl Scenario {
         self.layout.as_deref().filter(|layout| generator(layout).is_none())
     }
 
+    /// The files that it reads, which no output may replace.
+    pub fn inputs(&self) -> Vec<&Path> {
+        self.layout_file().into_iter().chain(self.graph_file()).collect()
+    }
+
+    fn graph_file(&self) -> Option<&Path> {
+        self.space.as_deref().filter(|space| lattice(space).is_none())
+    }
+
+    /// The space, read now so that no later plan has to.
+    pub fn fix_space(&mut self) -> Result<Space, Error> {
+        Ok(self.fixed_space.insert(self.read_space()?).clone())
+    }
+
+    fn read_space(&self) -> Result<Space, Error> {
+        match (&self.fixed_space, self.graph_file()) {
+            (Some(space), _) => Ok(space.clone()),
+            (None, Some(path)) if !path.exists() => Err(self
+                .refuse("space", format_args!("{:?} is neither a file nor one of triangular, square", path.display()))),
+            (None, Some(path)) => Ok(Space::Graph(layout::parse_graph(&text_file::read(path)?, path)?.into())),
+            (None, None) => Ok(self.space.as_deref().and_then(lattice).unwrap_or_default()),
+        }
+    }
+
     /// The seed, drawn now if there was none.
     pub fn fix_seed(&mut self) -> u64 {
         *self.seed.get_or_insert_with(random_seed)
@@ -221,8 +263,10 @@ impl Scenario {
 
     pub fn plan(&self, default_algorithm: &str) -> Result<Plan, Error> {
         let seed = self.seed.unwrap_or_else(random_seed);
-        let (positions, origin) = self.lay_out(seed)?;
-        let placements = layout::place(&positions, &origin, self.orientation.unwrap_or(Orientation::Assorted), seed)?;
+        let space = self.read_space()?;
+        let (positions, origin) = self.lay_out(&space, seed)?;
+        let placements =
+            layout::place(&positions, &origin, &space, self.orientation.unwrap_or(Orientation::Assorted), seed)?;
         let heartbeat_timeout = self.heartbeat_timeout.unwrap_or(DEFAULT_HEARTBEAT_TIMEOUT);
         if heartbeat_timeout < LEAST_HEARTBEAT_TIMEOUT {
             return Err(self.refuse("heartbeat-timeout", format_args!("it must be at least {LEAST_HEARTBEAT_TIMEOUT}")));
@@ -245,13 +289,13 @@ impl Scenario {
             heartbeat_timeout,
             on_loss: self.on_loss.unwrap_or(OnLoss::Abort),
             crashes: self.crashes(placements.len())?,
-            space: Default::default(),
+            space,
             placements,
         };
         Ok(Plan { setup, origin })
     }
 
-    fn lay_out(&self, seed: u64) -> Result<(Vec<Position>, Origin), Error> {
+    fn lay_out(&self, space: &Space, seed: u64) -> Result<(Vec<Position>, Origin), Error> {
         if let Some(size) = self.amoebots.filter(|size| !(1..=MAX_AMOEBOTS).contains(size)) {
             return Err(self.refuse("amoebots", format_args!("there must be 1 to {MAX_AMOEBOTS} amoebots, not {size}")));
         }
@@ -261,10 +305,12 @@ impl Scenario {
                 let cause = format_args!("{:?} is neither a file nor one of blob, line, hexagon, ring", path.display());
                 return Err(self.refuse("layout", cause));
             }
-            (None, Some(path)) => layout::parse(&text_file::read(path)?, path)?,
+            (None, Some(path)) => layout::parse(&text_file::read(path)?, path, space)?,
             (None, None) => {
                 let generator = self.layout.as_deref().and_then(generator).unwrap_or(Generator::Blob);
-                (generator.positions(self.amoebots.unwrap_or(DEFAULT_AMOEBOTS), seed), Origin::default())
+                let size = self.amoebots.unwrap_or(space.graph().map_or(DEFAULT_AMOEBOTS, |graph| graph.nodes().len()));
+                let positions = generator.positions(space, size, seed).map_err(|cause| self.refuse("layout", cause))?;
+                (positions, self.graph_file().map(|file| Origin::of_graph(file.into())).unwrap_or_default())
             }
         };
         match self.amoebots {
@@ -290,4 +336,12 @@ fn random_seed() -> u64 {
 fn generator(layout: &Path) -> Option<Generator> {
     let text = layout.to_str()?.trim();
     Generator::NAMES.into_iter().find(|(name, _)| name.eq_ignore_ascii_case(text)).map(|(_, generator)| generator)
+}
+
+fn lattice(space: &Path) -> Option<Space> {
+    match space.to_str()?.trim().to_lowercase().as_str() {
+        "triangular" => Some(Space::Triangular),
+        "square" => Some(Space::Square),
+        _ => None,
+    }
 }

@@ -103,7 +103,7 @@ impl Server {
             timeout: setup.timeout.map(|span| span.0),
             members: std::iter::repeat_with(Member::default).take(size).collect(),
             counts: Counts::default(),
-            lattice: Lattice::new(&setup.placements),
+            lattice: Lattice::new(setup),
             move_time: setup.move_time,
             contention: setup.contention,
             random: Stream::Physics.of(setup.seed),
@@ -157,7 +157,8 @@ impl Server {
             ToServer::Want => self.take_want(from),
             ToServer::Enabled => self.take_enabled(from),
             ToServer::Rested { acted } => self.take_rested(from, acted),
-            ToServer::Declare(_)
+            ToServer::AnySpace
+            | ToServer::Declare(_)
             | ToServer::Final(_)
             | ToServer::Trace(_)
             | ToServer::Pong(_)

@@ -61,6 +61,8 @@ pub enum ToServer {
         peer: AmoebotId,
         cause: String,
     },
+    /// Comes before `Declare` if the algorithm needs no geometry.
+    AnySpace,
 }
 
 /// A movement that the node's own checks have passed.

@@ -63,6 +63,21 @@ pub struct Assumptions {
     pub connected: bool,
     pub hole_free: bool,
     pub stationary: bool,
+    /// It needs no geometry. On the wire this is a message of its own, which older nodes never send.
+    #[serde(default, with = "only_in_text")]
+    pub any_space: bool,
+}
+
+mod only_in_text {
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    pub(super) fn serialize<S: Serializer>(flag: &bool, serializer: S) -> Result<S::Ok, S::Error> {
+        if serializer.is_human_readable() { serializer.serialize_bool(*flag) } else { serializer.serialize_unit() }
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<bool, D::Error> {
+        if deserializer.is_human_readable() { bool::deserialize(deserializer) } else { Ok(false) }
+    }
 }
 
 impl Default for Assumptions {
@@ -75,6 +90,7 @@ impl Default for Assumptions {
             connected: true,
             hole_free: false,
             stationary: false,
+            any_space: false,
         }
     }
 }
@@ -89,9 +105,15 @@ pub enum Goal {
     Count { variable: String, value: Value, amoebots: u32 },
     /// The variable has one of these values in every amoebot.
     All { variable: String, values: Vec<Value> },
+    /// What the algorithm's own code judges, in words.
+    Own(String),
 }
 
 impl Declaration {
+    pub fn has_own_goal(&self) -> bool {
+        self.goal.iter().any(|goal| matches!(goal, Goal::Own(_)))
+    }
+
     pub fn needs_seed(&self) -> bool {
         self.variables.iter().any(|variable| variable.seed.is_some())
     }

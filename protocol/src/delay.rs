@@ -79,6 +79,17 @@ impl Delay {
         }
     }
 
+    /// In microseconds.
+    pub fn mean(self) -> f64 {
+        match self {
+            Self::Fixed(span) | Self::Exponential(span) => span.0 as f64,
+            Self::Uniform(low, high) => (low.0 + high.0) as f64 / 2.0,
+            Self::Pareto(least) => {
+                least.0 as f64 * (1.0 + (1.0 - (PARETO_CAP as f64).powf(1.0 - PARETO_SHAPE)) / (PARETO_SHAPE - 1.0))
+            }
+        }
+    }
+
     pub fn is_zero(self) -> bool {
         self.bound() == 0
     }
@@ -179,6 +190,7 @@ mod tests {
             assert!(draws.iter().all(|draw| (least..=delay.bound()).contains(draw)));
             let measured = draws.iter().sum::<u64>() as f64 / 1e5;
             assert!((measured / mean - 1.0).abs() < 0.04, "{written}: {measured}");
+            assert_eq!(delay.mean().round(), mean);
         }
     }
 }

@@ -218,6 +218,15 @@ pub struct Recipe {
     pub framework: bool,
 }
 
+impl Recipe {
+    /// The parameters of the energy framework, with their defaults. A recipe that has them asks for it.
+    pub const ENERGY: [(&str, u32); 2] = [("energy-capacity", 10), ("energy-demand", 5)];
+
+    pub fn has_energy(&self) -> bool {
+        Self::ENERGY.iter().any(|(name, _)| self.parameters.contains_key(*name))
+    }
+}
+
 /// Where one amoebot starts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Placement {

@@ -48,13 +48,8 @@ pub struct Header {
 
 impl Header {
     pub fn new(engine: Engine, setup: &Setup, declaration: &Declaration) -> Self {
-        Self {
-            kind: KIND.into(),
-            format: setup.space.format(),
-            engine,
-            setup: setup.clone(),
-            declaration: declaration.clone(),
-        }
+        let format = if declaration.has_own_goal() { 2 } else { setup.space.format() };
+        Self { kind: KIND.into(), format, engine, setup: setup.clone(), declaration: declaration.clone() }
     }
 }
 
@@ -83,6 +78,16 @@ impl Sink for Vec<Record> {
     fn record(&mut self, record: &Record) -> io::Result<()> {
         self.push(record.clone());
         Ok(())
+    }
+}
+
+impl Sink for Vec<&mut dyn Sink> {
+    fn record(&mut self, record: &Record) -> io::Result<()> {
+        self.iter_mut().try_for_each(|sink| sink.record(record))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.iter_mut().try_for_each(|sink| sink.flush())
     }
 }
 

@@ -228,7 +228,7 @@ impl Stage {
             Operation::Lock => return self.lock(),
             Operation::Write { port, variable, value } => self.write(target(port)?, variable, value),
             Operation::Expand(port) => {
-                let (_, site) = shape(false).and(figure.span(port).ok_or(Failure::Shape))?;
+                let (_, site) = shape(false).and(self.world.span(id, port).ok_or(Failure::Shape))?;
                 self.world.owner(site).map_or(Ok(()), |_| Err(Failure::Occupied))?;
                 self.shift(site, None, Some(id));
             }
@@ -238,8 +238,11 @@ impl Stage {
             Operation::Pull(port) | Operation::Push(port) => {
                 let is_pull = matches!(operation, Operation::Pull(_));
                 let partner = shape(is_pull).and(self.living(port))?;
-                let (own, theirs) =
-                    figure.span(port).filter(|_| self.world[partner].tail.is_some() != is_pull).ok_or(Failure::Nack)?;
+                let (own, theirs) = self
+                    .world
+                    .span(id, port)
+                    .filter(|_| self.world[partner].tail.is_some() != is_pull)
+                    .ok_or(Failure::Nack)?;
                 if is_pull {
                     self.shift(own, Some(id), Some(partner))
                 } else {
@@ -296,7 +299,7 @@ impl Stage {
         });
         // Locks lapse between amoebots that have parted.
         for member in giver.map(|_| self.world.near([site].into_iter())).unwrap_or_default() {
-            if self.world[member].holder.is_some_and(|holder| self.world.distance(member, holder) > 1) {
+            if self.world[member].holder.is_some_and(|holder| !self.world.is_within(member, holder, 1)) {
                 self.set_holder(member, None);
             }
         }

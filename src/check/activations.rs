@@ -42,7 +42,7 @@ impl Checker {
         {
             let world = self.executor.world();
             let close =
-                self.active.iter().filter(|other| **other != id && world.distance(id, **other) <= hops.into()).min();
+                self.active.iter().filter(|other| **other != id && world.is_within(id, **other, hops.into())).min();
             require!(
                 close.is_none(),
                 Adversary,

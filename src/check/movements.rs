@@ -7,7 +7,7 @@ use amoebot_protocol::{
     setup::Site,
     trace::Record,
 };
-use lattice_server::geometry;
+use lattice_server::{geometry, space::Geometry};
 
 use super::{Activity, Checker, Rule, Ruling, Violation, require};
 use crate::world::{Group, Motion};
@@ -76,7 +76,7 @@ impl Checker {
         }
         if let Some(taker) = taker {
             require!(
-                world[taker].tail.is_none() && geometry::distance(world[taker].head, site) == 1,
+                world[taker].tail.is_none() && world.space.around(world[taker].head).contains(&site),
                 Movement,
                 "amoebot {taker} cannot expand into {site}"
             );
@@ -94,10 +94,10 @@ impl Checker {
                     || (pending.has_consent && (self[*partner].promised == Some(id) || self.has_crashed(*partner)))
             });
             Some(match pending.operation {
-                Operation::Expand(port) => (world[id].span(port)?.1, None, Some(id)),
+                Operation::Expand(port) => (world.span(id, port)?.1, None, Some(id)),
                 Operation::Contract(end) => (world[id].site(end)?, Some(id), None),
-                Operation::Pull(port) => (world[id].span(port)?.0, Some(id), Some(partner?)),
-                Operation::Push(port) => (world[id].span(port)?.1, Some(partner?), Some(id)),
+                Operation::Pull(port) => (world.span(id, port)?.0, Some(id), Some(partner?)),
+                Operation::Push(port) => (world.span(id, port)?.1, Some(partner?), Some(id)),
                 _ => return None,
             })
         };
@@ -126,7 +126,9 @@ impl Checker {
         if taker.is_none() && self.findings.disconnected_at.is_none() {
             let world = self.executor.world();
             // With one arc of neighbours, every path through the site has a way round it.
-            if geometry::arcs(site, |next| world.owner(next).is_some()) > 1 && !world.is_connected() {
+            let may_split =
+                !world.space.is_triangular() || geometry::arcs(site, |next| world.owner(next).is_some()) > 1;
+            if may_split && !world.is_connected() {
                 self.findings.disconnected_at = Some(record.clock);
             }
         }

@@ -91,7 +91,7 @@ impl Checker {
             },
             truths: SmallVec::new(),
             wrong_shape: match operation {
-                Operation::Expand(port) => is_expanded || world[id].span(*port).is_none(),
+                Operation::Expand(port) => is_expanded || world.span(id, *port).is_none(),
                 Operation::Push(_) => is_expanded,
                 Operation::Contract(_) | Operation::Pull(_) => !is_expanded,
                 _ => false,
@@ -141,7 +141,7 @@ impl Checker {
             }
             _ => None,
         };
-        let site_taken = matches!(pending.operation, Operation::Expand(port) if world[id].span(port).is_some_and(|(_, site)| world.owner(site).is_some()));
+        let site_taken = matches!(pending.operation, Operation::Expand(port) if world.span(id, port).is_some_and(|(_, site)| world.owner(site).is_some()));
         // The loss of a port flushes the request that waited for it, even if the link stays.
         let explained = pending.target.filter(|_| cut_off).and_then(|target| self.link_to(id, target));
         drop(world);

@@ -97,7 +97,7 @@ impl ExploreArgs {
         let (mut scenario, outputs) = self.scenario.load()?;
         let seed = scenario.fix_seed();
         let out = self.out.unwrap_or_else(|| format!("failure-{seed}.json").into());
-        check_writable(&out, &Vec::from_iter(self.scenario.file.as_deref().into_iter().chain(scenario.layout_file())))?;
+        check_writable(&out, &self.scenario.inputs(&scenario))?;
         let interrupted = super::interruption_flag()?;
         let mut progress = Progress::shown();
         let started = Instant::now();
@@ -152,16 +152,16 @@ impl ReplayArgs {
         let outputs = Outputs { svg: self.svg, trace: self.trace, ..Outputs::default() };
         outputs.check(&[&self.file])?;
         let interrupted = super::interruption_flag()?;
-        let Replay { report, declaration, failure, is_exact } =
+        let Replay { report, space, declaration, failure, is_exact } =
             explore::replay(&self.file, library, outputs.trace.as_deref(), interrupted)?;
         let story = match &failure {
             Some(failure) if is_exact => failure.to_string(),
             Some(failure) => format!("The run goes otherwise than when it was saved, and still fails. {failure}"),
             None => "This schedule does not fail any more.\n".into(),
         };
-        let text = story + &lattice_server::report::summary(&report, Some(&declaration));
+        let text = story + &lattice_server::report::summary(&report, &space, Some(&declaration));
         show(&Json { report: &report, failure: &failure, exact: is_exact }, text, self.json)?;
-        outputs.save(&report, Some(&declaration))?;
+        outputs.save(&report, &space, Some(&declaration))?;
         Ok(answer(failure.is_some(), interrupted))
     }
 }

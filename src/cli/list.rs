@@ -36,6 +36,7 @@ fn describe(declaration: &Declaration) -> String {
     ];
     let parameter = |Parameter { name, help, value, .. }: &Parameter| format!("{name}={value} ({help})");
     let rows = [
+        ("space", vec![if assumptions.any_space { "general" } else { "geometric (the triangular lattice)" }.into()]),
         ("adversary", vec![format!("{}, {}", assumptions.concurrency, assumptions.fairness)]),
         ("amoebots", vec![format!("{} orientation, {} memory", assumptions.orientation, assumptions.memory)]),
         ("layout", layout.into_iter().filter(|(holds, _)| *holds).map(|(_, text)| text.into()).collect()),
@@ -52,6 +53,7 @@ fn describe(declaration: &Declaration) -> String {
 
 fn describe_goal(goal: &Goal) -> String {
     match goal {
+        Goal::Own(description) => description.clone(),
         Goal::Hexagon => "a hexagon round the seed".into(),
         Goal::Count { variable, value, amoebots } => format!("exactly {amoebots} with {variable} = {value}"),
         Goal::All { variable, values } => {

@@ -31,14 +31,14 @@ impl RunArgs {
     pub(super) fn execute(self, library: &Library) -> Result<Exit, Error> {
         let (scenario, outputs) = self.experiment.load()?;
         let job = Job::new(Engine::Run, &scenario, library)?;
-        warn_of_adversary(&job);
+        warn(&job);
         let mut order = Order::new(&job, Observers::of(&outputs));
         (order.watch, order.shows_progress) = (outputs.watch(), true);
         let (executable, runtime) = (fleet::own_executable()?, process::runtime()?);
         let (report, page) = runtime
             .block_on(async { launch::run_in_processes(&executable, &job, order, process::interruption()?).await })?;
         let outputs = Outputs { view: Some(page.is_some()), ..outputs };
-        let exit = outputs.deliver(&report, Some(&job.program.declaration));
+        let exit = outputs.deliver(&report, &job.plan.setup.space, Some(&job.program.declaration));
         page.into_iter().for_each(|page| runtime.block_on(page.end()));
         exit
     }
@@ -66,7 +66,7 @@ impl SimArgs {
                 "note: --atomic runs whole actions one at a time, so delays, move times and --concurrency have no effect",
             );
         }
-        warn_of_adversary(&job);
+        warn(&job);
         let interrupted = super::interruption_flag()?;
         let viewer = outputs.watch().map(|watch| watch.open()).transpose()?;
         let mut progress = Progress::shown();
@@ -83,7 +83,7 @@ impl SimArgs {
         let report =
             job.observe(library, &Observers::of(&outputs), viewer.as_ref(), |taps| job.simulate(taps, &mut monitor))?;
         drop(progress);
-        outputs.deliver(&report, Some(&job.program.declaration))
+        outputs.deliver(&report, &job.plan.setup.space, Some(&job.program.declaration))
     }
 }
 
@@ -104,17 +104,23 @@ impl ServeArgs {
         }
         let (scenario, outputs) = self.server.load()?;
         let job = Job::new(Engine::Run, &scenario, library)?;
-        warn_of_adversary(&job);
+        warn(&job);
         let declaration = &*job.program.declaration;
         let viewer = outputs.watch().map(|watch| watch.open()).transpose()?;
         let report = job.observe(library, &Observers::of(&outputs), viewer.as_ref(), |taps| {
             Ok(self.server.serve(&job.plan, Some(declaration.clone()), taps)?.0)
         })?;
-        outputs.deliver(&report, Some(declaration))
+        outputs.deliver(&report, &job.plan.setup.space, Some(declaration))
     }
 }
 
-fn warn_of_adversary(job: &Job) {
+fn warn(job: &Job) {
+    if job.is_endless() {
+        process::tell(format_args!(
+            "note: {} never terminates; --max-actions, --timeout or Ctrl-C ends the run",
+            job.program.declaration.name
+        ));
+    }
     let declaration = &job.program.declaration;
     let (claimed, used) = (declaration.assumptions.concurrency, job.plan.setup.concurrency);
     let is_covered = match (claimed, used) {

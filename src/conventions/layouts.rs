@@ -6,6 +6,7 @@ use amoebot_protocol::{
     declaration::Declaration,
     process::Error,
     setup::{Chirality, Orientation, Placement, Site},
+    space::Space,
 };
 use lattice_server::{
     geometry,
@@ -41,11 +42,15 @@ pub(super) fn enumerate(
                     let placements = layout::place(
                         &positions,
                         &Origin::default(),
+                        &Space::Triangular,
                         orientation,
                         seed.wrapping_add(sample + layouts.len() as u64),
                     )?;
-                    layouts
-                        .extend(layout::admit(&placements, &Origin::default(), declaration).ok().map(|()| placements));
+                    layouts.extend(
+                        layout::admit(&placements, &Origin::default(), &Space::Triangular, declaration)
+                            .ok()
+                            .map(|()| placements),
+                    );
                 }
             }
         }

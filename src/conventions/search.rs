@@ -19,7 +19,7 @@ use amoebot_protocol::{
     setup::Site,
 };
 use bytes::BytesMut;
-use lattice_server::geometry;
+use lattice_server::space::Geometry;
 use rustc_hash::FxHashMap;
 
 use super::{Convention, Finding};
@@ -188,7 +188,7 @@ fn key(world: &World) -> Vec<u8> {
 fn views(world: &World, flags: &Flags, id: AmoebotId) -> impl Iterator<Item = Group> + use<> {
     let mut flagged = world.neighbours(id);
     flagged.retain(|neighbour| {
-        let touched = |site: Site| world[id].sites().filter(move |own| geometry::distance(*own, site) == 1);
+        let touched = |site: Site| world[id].sites().filter(move |own| world.space.around(*own).contains(&site));
         let other = &world[*neighbour];
         flags[*neighbour as usize].is_some_and(|exempt| {
             other.tail.into_iter().flat_map(touched).next().is_none()

@@ -14,6 +14,7 @@ use amoebot_protocol::{
     process::Error,
     random::{Generator, Stream},
     setup::{OnLoss, Recipe, Setup, Site},
+    space::Space,
     timing::{DelayRule, Stage},
     trace::Engine,
 };
@@ -21,6 +22,7 @@ use lattice_server::{
     geometry,
     layout::{self, Position},
     scenario::Scenario,
+    shape::Shape,
 };
 use rand::{
     Rng,
@@ -33,6 +35,8 @@ use crate::{engine::Job, sim};
 /// Longer than many actions, so that a stalled amoebot misses a lot.
 pub(super) const LONG_STALL: Micros = 20_000;
 
+/// Where a run of an algorithm that never terminates is stopped, unless the scenario says.
+const ENDLESS_ACTIONS: u64 = 200;
 /// Groups of kinds, each with the odds that a trial makes it often late. The best odds go to those
 /// that carry out a decision, since what the guard saw then has time to go stale.
 const LATE_KINDS: [(&[Kind], f64); 6] = [
@@ -45,15 +49,16 @@ const LATE_KINDS: [(&[Kind], f64); 6] = [
 ];
 
 /// The trials that a scenario allows. What it sets stays fixed, and the rest varies.
-pub(super) struct Space {
+pub(super) struct Trials {
     scenario: Scenario,
     recipe: Recipe,
+    space: Space,
     assumptions: Assumptions,
     seed: u64,
     sizes: RangeInclusive<usize>,
 }
 
-impl Space {
+impl Trials {
     pub(super) fn new(
         scenario: &Scenario,
         sizes: Option<RangeInclusive<usize>>,
@@ -63,7 +68,10 @@ impl Space {
         if scenario.has_fixed_layout() && sizes.is_some() {
             return Err(Error::bad_input("--sizes", "the layout file fixes the size"));
         }
-        let sizes = sizes.or(scenario.amoebots.map(|size| size..=size)).unwrap_or(USUAL_SIZES);
+        let space = scenario.fix_space()?;
+        let room = space.graph().map_or(usize::MAX, |graph| graph.nodes().len());
+        let usual = room.min(*USUAL_SIZES.start())..=room.min(*USUAL_SIZES.end());
+        let sizes = sizes.or(scenario.amoebots.map(|size| size..=size)).unwrap_or(usual);
         let mut job = None;
         for size in [*sizes.start(), *sizes.end()] {
             scenario.amoebots = if scenario.has_fixed_layout() { scenario.amoebots } else { Some(size) };
@@ -73,8 +81,11 @@ impl Space {
         if job.plan.setup.on_loss == OnLoss::Abort && !job.plan.setup.crashes.is_empty() {
             return Err(scenario.refuse("crash.0", "every run would end at this crash; set on-loss = \"freeze\""));
         }
+        if job.program.outside.is_endless {
+            scenario.max_actions.get_or_insert(ENDLESS_ACTIONS);
+        }
         let Setup { recipe, seed, .. } = job.plan.setup;
-        Ok(Self { scenario, recipe, assumptions: job.program.declaration.assumptions.clone(), seed, sizes })
+        Ok(Self { scenario, recipe, space, assumptions: job.program.declaration.assumptions.clone(), seed, sizes })
     }
 
     pub(super) fn recipe(&self) -> Recipe {
@@ -105,7 +116,8 @@ impl Space {
             scenario.amoebots = Some(size);
         }
         if self.has_free_layout() {
-            scenario.positions = Some(self.layout(size, random));
+            let positions = self.layout(size, random);
+            (scenario.amoebots, scenario.positions) = (Some(positions.len()), Some(positions));
         }
         let setup = scenario.plan(&self.recipe.algorithm)?.setup;
         let mut trial = Trial { setup, options: sim::Options::default() };
@@ -115,6 +127,20 @@ impl Space {
 
     fn layout(&self, size: usize, random: &mut Generator) -> Vec<Position> {
         use layout::Generator::{Blob, Hexagon, Line, Ring};
+        if !self.space.is_triangular() {
+            let start =
+                Site(self.space.graph().map_or(0, |graph| random.random_range(0..graph.nodes().len())) as i32, 0);
+            // The search ends, since a single amoebot has no hole.
+            let is_fit = |sites: &Vec<Site>| {
+                !self.assumptions.hole_free || Shape::of(&self.space, &sites.iter().copied().collect()).holes() == 0
+            };
+            let sites = (1..=size)
+                .rev()
+                .map(|size| layout::grow(&self.space, start, size, random))
+                .find(is_fit)
+                .unwrap_or_default();
+            return sites.iter().map(|site| Position::at(site.0, site.1)).collect();
+        }
         let generator = match random.random_range(0..10) {
             0 => Some(Line),
             1 if self.assumptions.hole_free => Some(Hexagon),
@@ -146,7 +172,9 @@ impl Space {
         setup.move_time =
             self.scenario.move_time.unwrap_or_else(|| if random.random() { usual(random) } else { Delay::default() });
         options.server_delay = if random.random_ratio(1, 4) { usual(random) } else { Delay::default() };
-        let actions = (20_000 + 200 * (size as u64).pow(2)) * if setup.recipe.framework { 10 } else { 1 };
+        let overhead = |is_on, factor| if is_on { factor } else { 1 };
+        let wrappers = overhead(setup.recipe.framework, 10) * overhead(setup.recipe.has_energy(), 10 * size as u64);
+        let actions = (20_000 + 200 * (size as u64).pow(2)) * wrappers;
         options.budget = setup.max_actions.is_none().then_some(actions);
 
         let rules = &mut setup.timing.rules;

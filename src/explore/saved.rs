@@ -6,6 +6,7 @@ use amoebot_node::library::Library;
 use amoebot_protocol::{
     declaration::Declaration,
     process::Error,
+    space::Space,
     trace::{Engine, Header, Sink},
 };
 use lattice_server::{report::Report, scenario::Plan, text_file};
@@ -73,6 +74,7 @@ impl Counterexample {
 pub(crate) struct Replay {
     pub(crate) report: Report,
     pub(crate) declaration: Declaration,
+    pub(crate) space: Space,
     pub(crate) failure: Option<Counterexample>,
     /// False if the run went otherwise than when it was saved, as it may once the algorithm has changed.
     pub(crate) is_exact: bool,
@@ -121,5 +123,11 @@ pub(crate) fn replay(
     let Rerun { saved, bench } = Rerun::open(path, library, interrupted)?;
     let (report, failure) = bench.recount(&saved.trial, trace)?;
     let is_exact = failure.as_ref().is_some_and(|failure| *failure.saved == saved);
-    Ok(Replay { report, declaration: (*bench.program.declaration).clone(), failure, is_exact })
+    Ok(Replay {
+        report,
+        space: saved.trial.setup.space,
+        declaration: (*bench.program.declaration).clone(),
+        failure,
+        is_exact,
+    })
 }

@@ -21,7 +21,7 @@ use rand::Rng;
 
 use super::{
     Symptom,
-    draw::{LONG_STALL, Space, long_stalls},
+    draw::{LONG_STALL, Trials, long_stalls},
     trial::{Bench, Trial},
 };
 
@@ -38,7 +38,7 @@ const SPARSE_SCHEDULES: usize = 400;
 
 struct Shrinker<'a> {
     bench: &'a Bench<'a>,
-    space: &'a Space,
+    trials: &'a Trials,
     best: Trial,
     /// A fault of the emulator must not be traded for one of the algorithm, nor the other way round.
     is_violation: bool,
@@ -49,7 +49,7 @@ struct Shrinker<'a> {
 /// Luck matters, so this makes several attempts side by side, and keeps the smallest result.
 pub(super) fn shrink(
     library: &Library,
-    space: &Space,
+    trials: &Trials,
     trial: &Trial,
     interrupted: &AtomicBool,
 ) -> Result<Trial, Error> {
@@ -57,7 +57,7 @@ pub(super) fn shrink(
         ATTEMPTS,
         || {},
         |attempt| {
-            shrink_once(&Bench::new(library, &space.recipe(), interrupted)?, space, trial.clone(), attempt as u64)
+            shrink_once(&Bench::new(library, &trials.recipe(), interrupted)?, trials, trial.clone(), attempt as u64)
         },
     )?;
     let smallest =
@@ -65,11 +65,11 @@ pub(super) fn shrink(
     Ok(smallest.expect("there is an attempt"))
 }
 
-fn shrink_once(bench: &Bench<'_>, space: &Space, trial: Trial, attempt: u64) -> Result<Trial, Error> {
+fn shrink_once(bench: &Bench<'_>, trials: &Trials, trial: Trial, attempt: u64) -> Result<Trial, Error> {
     let first = bench.run(&trial, None, None)?;
     let is_violation = matches!(first.failure, Some((Symptom::Violation, _)));
     let random = Stream::Search.of(trial.setup.seed + attempt);
-    let mut shrinker = Shrinker { bench, space, random, best: trial, is_violation, effort: 0 };
+    let mut shrinker = Shrinker { bench, trials, random, best: trial, is_violation, effort: 0 };
     let stages = [
         Shrinker::remove_stalls,
         Shrinker::remove_amoebots,
@@ -129,7 +129,7 @@ impl Shrinker<'_> {
     /// Removing amoebots one at a time can get stuck far above the smallest layout that fails.
     fn find_smaller_layout(&mut self) {
         let size = self.best.setup.placements.len();
-        if size <= 2 || !self.space.has_free_layout() {
+        if size <= 2 || !self.trials.has_free_layout() {
             return;
         }
         self.effort *= if size > READABLE { 10 } else { 1 };
@@ -137,7 +137,7 @@ impl Shrinker<'_> {
             let smaller = self.random.random_range(2..size.min(READABLE + 1));
             // Also an attempt that the scenario's rules forbid has to bring the end nearer.
             self.effort = self.effort.saturating_sub(100);
-            if self.space.trial_of_size(smaller, &mut self.random).is_ok_and(|trial| self.adopt(trial)) {
+            if self.trials.trial_of_size(smaller, &mut self.random).is_ok_and(|trial| self.adopt(trial)) {
                 return;
             }
         }
@@ -167,7 +167,7 @@ impl Shrinker<'_> {
             || (0..FRESH_SCHEDULES).any(|_| {
                 let mut trial = smaller.clone();
                 (trial.setup.timing, trial.setup.seed) = (Timing::default(), self.random.random_range(0..1 << 53));
-                self.space.draw_adversary(&mut trial, &mut self.random);
+                self.trials.draw_adversary(&mut trial, &mut self.random);
                 self.adopt(trial)
             })
     }

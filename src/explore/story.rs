@@ -18,6 +18,7 @@ use amoebot_protocol::{
     trace::{Record, Sink},
     value::{FIRST_DECLARED, SHAPE, Value, VariableSet},
 };
+use lattice_server::space::Geometry;
 use rustc_hash::FxHashMap;
 use smol_str::SmolStr;
 
@@ -136,7 +137,9 @@ impl<'a> Narrator<'a> {
             let role = if placement.seed && self.declaration.needs_seed() { ", the seed" } else { "" };
             format!(
                 "amoebot {id} starts at {} (direction {}, {}){role}",
-                placement.site, placement.direction, placement.chirality
+                self.setup.space.name(placement.site),
+                placement.direction,
+                placement.chirality
             )
         });
         let crashes =
@@ -210,6 +213,7 @@ impl<'a> Narrator<'a> {
         self.world.shift(site, giver, taker);
         let movers = || giver.into_iter().chain(taker);
         let Some(caller) = movers().find(|mover| self.episodes[self.latest[*mover as usize]].is_moving) else { return };
+        let site = self.setup.space.name(site);
         let text = match (giver, taker) {
             (None, _) => format!("expands into {site}"),
             (_, None) => format!("contracts out of {site}"),

@@ -22,7 +22,7 @@ use serde::{Deserialize, Serialize};
 use super::{Counterexample, Symptom, saved::Saved, story::Narrator};
 use crate::{
     check::{Checker, Depth, Findings},
-    sim,
+    sim, survey,
 };
 
 /// All that determines a simulated run.
@@ -70,9 +70,10 @@ impl<'a> Bench<'a> {
         let mut checker =
             Checker::new(&Header::new(Engine::Sim, setup, &self.program.declaration), self.library, depth)?;
         let taps = Taps { trace, observer: Some(&mut Both(&mut checker, observer)), viewer: None };
-        let report = sim::run(setup, &self.program, *options, taps, &mut |_| {
+        let mut report = sim::run(setup, &self.program, *options, taps, &mut |_| {
             self.interrupted.load(Relaxed).then(|| Ending::of(Outcome::Interrupted))
         })?;
+        survey::judge(&mut report, setup, &self.program);
         let findings = checker.finish();
         Ok(TrialResult { failure: self.judge(trial, &report, &findings), report, findings })
     }

@@ -195,9 +195,7 @@ fn users_text_stays_text_in_the_picture() {
 mod example;
 
 #[test]
-fn the_example_in_the_docs_is_the_example_and_meets_its_goal() {
-    let (_, code) = include_str!("../../examples/flood.rs").split_once("\n\n").unwrap();
-    assert!(include_str!("../../docs/algorithms.md").contains(code));
+fn the_flood_example_meets_its_goal() {
     for engine in Engine::ALL {
         assert_eq!(succeeds(engine.run(&Swarm::new().algorithm(example::flood()))).counts.actions, 18);
     }

@@ -169,7 +169,7 @@ proptest! {
     #[test]
     fn a_mangled_layout_is_read_or_refused_by_name(noise in "[xy0-9,;\t\n\"# .a-e−-]{0,12}", at in 0..CLEAN.len()) {
         let text = format!("{}{noise}{}", &CLEAN[..at], &CLEAN[at..]);
-        match lattice_server::layout::parse(&text, "noisy.csv".as_ref()) {
+        match lattice_server::layout::parse(&text, "noisy.csv".as_ref(), &Default::default()) {
             Ok((positions, _)) => prop_assert!(positions.len() < text.lines().count()),
             Err(error) => prop_assert!(error.to_string().starts_with("noisy.csv, line ")),
         }

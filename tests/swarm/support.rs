@@ -1,7 +1,7 @@
 //! What the tests share: the binary, traces as JSON, and algorithms that follow a script.
 
 use std::{
-    collections::BTreeSet,
+    collections::{BTreeSet, HashMap},
     fmt::Debug,
     fs,
     path::{Path, PathBuf},
@@ -77,6 +77,18 @@ impl Ran {
     pub(crate) fn json(&self) -> Json {
         serde_json::from_str(&self.out).unwrap()
     }
+}
+
+/// The rows of a CSV file, by the names of their columns.
+pub(crate) fn table(path: impl AsRef<Path>) -> Vec<HashMap<String, String>> {
+    csv::Reader::from_path(path).unwrap().deserialize().map(|row| row.unwrap()).collect()
+}
+
+/// Explores a slice of what `scripts/explore.sh` does.
+#[track_caller]
+pub(crate) fn survives(swarm: &Swarm, runs: u64, largest: usize) {
+    let failure = swarm.clone().seed(1).explore(runs, Some(2..=largest)).unwrap().failure;
+    assert!(failure.is_none(), "{}", failure.unwrap());
 }
 
 pub(crate) fn sample(name: &str) -> PathBuf {

@@ -15,7 +15,7 @@ impl Direction {
         Self((number % 6) as u8)
     }
 
-    /// From 0 to 5.
+    /// From 0 to 5 in the triangular lattice.
     pub const fn number(self) -> usize {
         self.0 as usize
     }

@@ -10,10 +10,17 @@
 use smallvec::SmallVec;
 
 use super::shape::{self, MEMORY, PARENT, Parent, STATE, State};
-use crate::algorithm::{Actions, Algorithm, Amoebot, Direction, EXPANDED, End, Neighbour, Port, Result, View};
+use crate::algorithm::{ActionList, Actions, Algorithm, Amoebot, Direction, EXPANDED, End, Neighbour, Port, Result, View};
 
 pub(super) fn algorithm() -> Algorithm {
-    let actions = Actions::ordered()
+shape::seeded(Algorithm::new("hexagon", MEMORY, actions(shape::retire))).goal_hexagon().summary("Hexagon formation without locks, with the printed version's races mended") }
+
+/// The formation of another shape, which `rule` makes.
+pub(super) fn forming(name: &str, rule: shape::Rule) -> Algorithm {
+let actions = actions(async move |a: &mut Amoebot| shape::retire_by(a, rule).await);
+shape::seeded(Algorithm::new(name, MEMORY, actions.action("turn", shape::is_cut_off, shape::aim_if_root))) }
+
+fn actions(retire: impl AsyncFn(&mut Amoebot) -> Result<()> + Send + Sync + 'static) -> Actions<impl ActionList> { Actions::ordered()
         .action_with("settle", was_pulled, async |a, parent| {
             a.write_own(STATE, State::Follower).await?;
             a.write_own(PARENT, Parent::At(parent)).await
@@ -23,13 +30,10 @@ pub(super) fn algorithm() -> Algorithm {
         })
         .action("leave", is_let_go, shape::become_root)
         .action_with("α2", shape::finds_parent, shape::follow)
-        .action("α3", shape::may_retire, shape::retire)
+        .action("α3", shape::may_retire, retire)
         .action_with("α4", shape::finds_room, shape::advance)
         .action_with("α5", finds_child_to_pull, pull_child)
-        .action("α6", async |a| Ok(matches!(look_behind(a).await?, Behind::Nobody)), shape::draw_in_tail);
-    shape::forming_a_hexagon(Algorithm::new("hexagon", MEMORY, actions))
-        .summary("Hexagon formation without locks, with the printed version's races mended")
-}
+        .action("α6", async |a| Ok(matches!(look_behind(a).await?, Behind::Nobody)), shape::draw_in_tail) }
 
 async fn was_pulled(a: &mut View) -> Result<Option<Direction>> {
     let (true, Parent::Handover(parent)) = a.read_own((EXPANDED, PARENT)).await? else { return Ok(None) };

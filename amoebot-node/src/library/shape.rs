@@ -1,4 +1,4 @@
-//! What the two versions of hexagon formation share: the memory, the helpers of the paper's
+//! What the shape algorithms share: the memory, the helpers of the paper's
 //! Algorithm 2, and the actions α2, α3 and α4.
 //!
 //! Departures from the pseudocode:
@@ -7,8 +7,13 @@
 //! - GetNextDir reads each neighbour once, and fails where the printed one would loop for ever.
 //! - A neighbour's orientation is taken after its memory, as it may be replaced in between.
 
+use amoebot_protocol::setup::Site;
+
 use crate::{
-    algorithm::{ActionError, Algorithm, Amoebot, Direction, EXPANDED, End, Meaning, Result, Storable, Value, View},
+    algorithm::{
+        ActionError, Algorithm, Amoebot, Configuration, Direction, EXPANDED, End, Meaning, Member, Result, Storable,
+        Value, View,
+    },
     choice, memory,
 };
 
@@ -72,17 +77,33 @@ memory! {
     }
 }
 
-/// Gives `algorithm` the seed and the goal of hexagon formation.
-pub(super) fn forming_a_hexagon(algorithm: Algorithm) -> Algorithm {
+/// Gives `algorithm` the seed, and the goal that all others retire.
+pub(super) fn seeded(algorithm: Algorithm) -> Algorithm {
     algorithm
         .seed(STATE, State::Seed)
         .seed(DIR, Some(Direction::new(0)))
-        .goal_hexagon()
         .goal_all(STATE, &[State::Seed, State::Retired])
 }
 
+/// For goals: where everyone is, as steps in the seed's directions 0 and 1.
+pub(super) fn offsets(configuration: &Configuration) -> std::result::Result<Vec<(i32, i32)>, String> {
+    let seed = configuration.seed();
+    let from_seed = |site: Site| (site.0 - seed.head().0, site.1 - seed.head().1);
+    let [u, v] = [0, 1].map(|direction| seed.site_toward(Direction::new(direction)).map_or((0, 0), from_seed));
+    // The determinant is 1 or -1, and so its own inverse.
+    let sign = u.0 * v.1 - u.1 * v.0;
+    let offset = |amoebot: Member| match (from_seed(amoebot.head()), amoebot.tail()) {
+        ((x, y), None) => Ok((sign * (x * v.1 - y * v.0), sign * (u.0 * y - u.1 * x))),
+        _ => Err(format!("amoebot {} is expanded", amoebot.id())),
+    };
+    configuration.amoebots().map(offset).collect()
+}
+
+/// Where a retiring amoebot points, given the direction in which the last one pointed at it.
+pub(super) type Rule = fn(&Surface, Direction) -> Direction;
+
 /// The settled amoebots next to the head.
-struct Surface {
+pub(super) struct Surface {
     settled: [bool; 6],
     mirrored: bool,
 }
@@ -113,12 +134,21 @@ impl Surface {
         Ok(Self { settled, mirrored })
     }
 
+    pub(super) fn is_settled(&self, direction: Direction) -> bool {
+        self.settled[direction.number()]
+    }
+
+    /// Turns by sixths of a circle, the way that the seed counts.
+    pub(super) fn turn(&self, direction: Direction, steps: i32) -> Direction {
+        direction.turn(if self.mirrored { -steps } else { steps })
+    }
+
     /// GetNextDir: the first direction past the settled amoebots, going round the given way.
     fn next_dir(&self, turn: Turn) -> Result<Direction> {
-        let step = if (turn == Turn::CounterClockwise) != self.mirrored { 1 } else { -1 };
-        let is_settled = |direction: Direction| self.settled[direction.number()];
-        let past =
-            Direction::ALL.into_iter().find(|direction| !is_settled(*direction) && is_settled(direction.turn(-step)));
+        let step = if turn == Turn::CounterClockwise { 1 } else { -1 };
+        let past = Direction::ALL
+            .into_iter()
+            .find(|direction| !self.is_settled(*direction) && self.is_settled(self.turn(*direction, -step)));
         past.ok_or_else(|| ActionError::fault("GetNextDir finds the head enclosed by retired amoebots"))
     }
 }
@@ -191,9 +221,32 @@ pub(super) async fn may_retire(a: &mut View) -> Result<bool> {
 /// The operations of α3.
 pub(super) async fn retire(a: &mut Amoebot) -> Result<()> {
     let surface = Surface::read(a).await?;
+    settle(a, &surface, surface.next_dir(Turn::Clockwise)?).await
+}
+
+/// The operations of α3 for a shape other than the hexagon.
+pub(super) async fn retire_by(a: &mut Amoebot, rule: Rule) -> Result<()> {
+    let surface = Surface::read(a).await?;
+    for contact in a.ports().await?.contacts().filter(|contact| surface.is_settled(contact.port().direction())) {
+        // The snapshot is later than the surface, so it has this neighbour's orientation.
+        if a.try_read(contact.port(), DIR).await? == Some(Some(contact.facing())) {
+            return settle(a, &surface, rule(&surface, contact.port().direction().opposite())).await;
+        }
+    }
+    Ok(())
+}
+
+async fn settle(a: &mut Amoebot, surface: &Surface, dir: Direction) -> Result<()> {
     a.write_own(MIRRORED, surface.mirrored).await?;
-    a.write_own(DIR, Some(surface.next_dir(Turn::Clockwise)?)).await?;
+    a.write_own(DIR, Some(dir)).await?;
     a.write_own(STATE, State::Retired).await
+}
+
+/// A root's way is barred by an amoebot that has retired since it aimed. In a hexagon it would be the next to retire.
+pub(super) async fn is_cut_off(a: &mut View) -> Result<bool> {
+    let (State::Root, false, Some(dir)) = a.read_own((STATE, EXPANDED, DIR)).await? else { return Ok(false) };
+    let ahead = a.head_port(dir);
+    Ok(a.try_read(ahead, STATE).await?.is_some_and(State::is_settled))
 }
 
 /// The guard of α4: a contracted root with an empty site ahead.

@@ -71,6 +71,9 @@ pub(super) async fn join(contact: &Contact, library: &Library) -> Result<Option<
     };
     let program = library.program(&recipe);
     let declaration = program.as_ref().map(|program| Box::new((*program.declaration).clone())).map_err(Clone::clone);
+    if declaration.as_ref().is_ok_and(|declaration| declaration.assumptions.any_space) {
+        frame::encode(0, &ToServer::AnySpace, &mut server.output)?;
+    }
     frame::encode(0, &ToServer::Declare(declaration), &mut server.output)?;
     let answer = exchange(&mut server).await;
     let program = program.map_err(NodeError::Unable)?;

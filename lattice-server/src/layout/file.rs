@@ -5,16 +5,22 @@ use std::path::Path;
 use amoebot_protocol::{
     process::Error,
     setup::{MAX_COORDINATE, Site},
+    space::Space,
 };
-use csv::{ReaderBuilder, StringRecord};
+use csv::StringRecord;
+use rustc_hash::FxHashMap;
 
-use super::{Origin, Position};
+use super::{
+    Origin, Position,
+    cells::{clean, ends_inside_quotes, is_comment, node_name, split},
+};
 use crate::text_file::resembles;
 
-const COLUMNS: [&str; 5] = ["x", "y", "role", "direction", "chirality"];
+type Columns = [&'static str; 5];
+const IN_A_LATTICE: Columns = ["x", "y", "role", "direction", "chirality"];
+/// One column gives the site, in place of two.
+const IN_A_GRAPH: Columns = ["node", "node", "role", "direction", "chirality"];
 const DELIMITERS: [u8; 5] = *b",;\t| ";
-/// What a spreadsheet writes for a formula that failed. Taken for a comment, it would drop an amoebot.
-const FORMULA_ERRORS: [&str; 8] = ["#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NAME?", "#NULL!", "#SPILL!"];
 /// Titles and comments may push the header down this far.
 const MAX_HEADER_LINE: usize = 1000;
 
@@ -24,11 +30,16 @@ struct Header {
     names: Vec<String>,
 }
 
-pub fn parse(text: &str, path: &Path) -> Result<(Vec<Position>, Origin), Error> {
+pub fn parse(text: &str, path: &Path, space: &Space) -> Result<(Vec<Position>, Origin), Error> {
     let refuse = |line: u64, cause: &str| Error::bad_input(format_args!("{}, line {line}", path.display()), cause);
     let lines: Vec<&str> = text.lines().collect();
-    let header = find_header(&lines).ok_or_else(|| refuse(1, "there is no header that names the columns x and y"))?;
-    let columns = header.columns().map_err(|cause| refuse(header.line as u64 + 1, &cause))?;
+    let nodes: Option<FxHashMap<_, _>> =
+        space.graph().map(|graph| graph.nodes().iter().map(|node| node.name.as_str()).zip(0..).collect());
+    let (wanted, needed) =
+        if nodes.is_some() { (IN_A_GRAPH, "the column node") } else { (IN_A_LATTICE, "the columns x and y") };
+    let header =
+        find_header(&lines, wanted).ok_or_else(|| refuse(1, &format!("there is no header that names {needed}")))?;
+    let columns = header.columns(wanted).map_err(|cause| refuse(header.line as u64 + 1, &cause))?;
 
     let mut positions = Vec::new();
     let mut origin = Origin { file: Some(path.into()), lines: Vec::new() };
@@ -43,7 +54,7 @@ pub fn parse(text: &str, path: &Path) -> Result<(Vec<Position>, Origin), Error> 
             let (next, _) = rest.next().ok_or_else(|| refuse(number, "a quote opens here and never closes"))?;
             row.extend(["\n", next]);
         }
-        if let Some(position) = read_row(&split(&row, header.delimiter), &columns, header.names.len())
+        if let Some(position) = read_row(&split(&row, header.delimiter), &columns, header.names.len(), nodes.as_ref())
             .map_err(|cause| refuse(number, &cause))?
         {
             positions.push(position);
@@ -53,35 +64,7 @@ pub fn parse(text: &str, path: &Path) -> Result<(Vec<Position>, Origin), Error> 
     Ok((positions, origin))
 }
 
-fn is_comment(line: &str) -> bool {
-    let text = line.trim_start().trim_start_matches('"');
-    text.starts_with('#') && !FORMULA_ERRORS.iter().any(|error| text.starts_with(error))
-}
-
-fn ends_inside_quotes(row: &str, delimiter: u8) -> bool {
-    // Only inside quotes does a line ending fail to end the record.
-    row.contains('"')
-        && split(&format!("{row}\n"), delimiter).iter().next_back().is_some_and(|cell| cell.ends_with('\n'))
-}
-
-fn split(row: &str, delimiter: u8) -> StringRecord {
-    if delimiter == b' ' {
-        return row.split_whitespace().collect();
-    }
-    if !row.contains('"') {
-        return row.split(char::from(delimiter)).collect();
-    }
-    let mut reader =
-        ReaderBuilder::new().has_headers(false).delimiter(delimiter).buffer_capacity(256).from_reader(row.as_bytes());
-    reader.records().next().and_then(Result::ok).unwrap_or_default()
-}
-
-/// Takes off spaces, and the quotes that a space before them kept the CSV reader from seeing.
-fn clean(cell: &str) -> &str {
-    cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '"' | '\'' | '\u{200b}' | '\u{feff}'))
-}
-
-fn find_header(lines: &[&str]) -> Option<Header> {
+fn find_header(lines: &[&str], wanted: Columns) -> Option<Header> {
     // In order of trust: a plain header, one that numpy wrote as a comment, and one set off by spaces.
     let (separated, spaced) = DELIMITERS.split_at(4);
     [(separated, false), (separated, true), (spaced, false), (spaced, true)].into_iter().find_map(
@@ -93,7 +76,7 @@ fn find_header(lines: &[&str]) -> Option<Header> {
                     let text = text.trim_start_matches(' ').trim_start_matches('#');
                     let text = text.split_once(" #").map_or(text, |(header, _comment)| header);
                     let names: Vec<_> = split(text, delimiter).iter().map(|name| clean(name).to_lowercase()).collect();
-                    COLUMNS[..2].iter().all(|needed| names.iter().any(|name| name == needed)).then_some(Header {
+                    wanted[..2].iter().all(|needed| names.iter().any(|name| name == needed)).then_some(Header {
                         line,
                         delimiter,
                         names,
@@ -105,16 +88,16 @@ fn find_header(lines: &[&str]) -> Option<Header> {
 }
 
 impl Header {
-    /// Where each of `COLUMNS` is.
-    fn columns(&self) -> Result<[Option<usize>; 5], String> {
+    /// Where each of `wanted` is.
+    fn columns(&self, wanted: Columns) -> Result<[Option<usize>; 5], String> {
         let mut columns = [None; 5];
         for (index, name) in self.names.iter().enumerate() {
-            if let Some(known) = COLUMNS.iter().position(|known| known == name) {
+            if let Some(known) = wanted.iter().position(|known| known == name) {
                 if columns[known].replace(index).is_some() {
                     return Err(format!("there are two columns named {name}"));
                 }
             } else if let Some(meant) =
-                resembles(name, COLUMNS, 1).filter(|meant| !self.names.iter().any(|name| name == meant))
+                resembles(name, wanted, 1).filter(|meant| !self.names.iter().any(|name| name == meant))
             {
                 return Err(format!("the column {name:?} looks like a misspelt {meant:?}; correct or rename it"));
             }
@@ -124,7 +107,12 @@ impl Header {
 }
 
 /// `None` for a blank row.
-fn read_row(record: &StringRecord, columns: &[Option<usize>; 5], width: usize) -> Result<Option<Position>, String> {
+fn read_row(
+    record: &StringRecord,
+    columns: &[Option<usize>; 5],
+    width: usize,
+    nodes: Option<&FxHashMap<&str, i32>>,
+) -> Result<Option<Position>, String> {
     let mut cells = Vec::new();
     for (index, cell) in record.iter().enumerate() {
         // Other columns may hold anything, such as a colour that starts with #.
@@ -147,7 +135,10 @@ fn read_row(record: &StringRecord, columns: &[Option<usize>; 5], width: usize) -
         whole(name, cell.ok_or(format!("{name} is empty"))?, -MAX_COORDINATE, MAX_COORDINATE)
     };
     Ok(Some(Position {
-        site: Site(coordinate("x", x)?, coordinate("y", y)?),
+        site: match nodes.map(|nodes| (nodes, node_name(x.unwrap_or_default()))) {
+            Some((nodes, name)) => Site(*nodes.get(name).ok_or(format!("the graph has no node {name:?}"))?, 0),
+            None => Site(coordinate("x", x)?, coordinate("y", y)?),
+        },
         seed: match role {
             Some(role) if !role.eq_ignore_ascii_case("seed") => {
                 return Err(format!("the role must be seed or empty, not {role:?}"));

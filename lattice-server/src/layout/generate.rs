@@ -3,12 +3,16 @@
 use amoebot_protocol::{
     random::Stream,
     setup::{Chirality, Site},
+    space::Space,
 };
 use rand::Rng;
 use rustc_hash::FxHashSet;
 
 use super::Position;
-use crate::geometry::{self, Compass};
+use crate::{
+    geometry::{self, Compass},
+    space::Geometry,
+};
 
 const ORIGIN: Site = Site(0, 0);
 const PLAIN: Compass = Compass { direction: 0, chirality: Chirality::Ccw };
@@ -41,7 +45,21 @@ impl Generator {
         }
     }
 
-    pub fn positions(self, size: usize, seed: u64) -> Vec<Position> {
+    pub fn positions(self, space: &Space, size: usize, seed: u64) -> Result<Vec<Position>, String> {
+        let sites = match (self, space) {
+            (_, Space::Triangular) | (Self::Line, Space::Square) => self.sites(size, seed),
+            (Self::Blob, Space::Graph(graph)) if size == graph.nodes().len() => {
+                (0..size).map(|node| Site(node as i32, 0)).collect()
+            }
+            (Self::Blob, _) => grow(space, ORIGIN, size, &mut Stream::Layout.of(seed)),
+            _ => return Err(format!("{space} has no such layout; use blob or a file")),
+        };
+        if sites.len() < size {
+            return Err(format!(
+                "{size} amoebots do not fit: {} nodes can be reached from the graph's first",
+                sites.len()
+            ));
+        }
         let position = |Site(x, y)| {
             if Site(x, y) == ORIGIN {
                 Position::at(x, y).seed().oriented(0, Chirality::Ccw)
@@ -49,8 +67,19 @@ impl Generator {
                 Position::at(x, y)
             }
         };
-        self.sites(size, seed).into_iter().map(position).collect()
+        Ok(sites.into_iter().map(position).collect())
     }
+}
+
+/// A random connected shape in any space. It is smaller than `size` if no more can be reached.
+pub fn grow(space: &Space, start: Site, size: usize, random: &mut impl Rng) -> Vec<Site> {
+    let (mut sites, mut frontier, mut seen) = (Vec::new(), vec![start], FxHashSet::from_iter([start]));
+    while sites.len() < size && !frontier.is_empty() {
+        let site = frontier.swap_remove(random.random_range(0..frontier.len()));
+        sites.push(site);
+        frontier.extend(space.around(site).into_iter().filter(|next| seen.insert(*next)));
+    }
+    sites
 }
 
 fn blob(size: usize, seed: u64) -> Vec<Site> {
@@ -78,13 +107,17 @@ mod tests {
     fn every_generator_gives_exactly_so_many_connected_amoebots_with_the_seed_first() {
         for (name, generator) in Generator::NAMES {
             for size in 1..=150 {
-                let positions = generator.positions(size, size as u64);
+                let positions = generator.positions(&Space::Triangular, size, size as u64).unwrap();
                 let sites: FxHashSet<_> = positions.iter().map(|position| position.site).collect();
                 assert_eq!(positions.len(), size, "{name}");
-                assert_eq!(geometry::component(ORIGIN, |site| sites.contains(&site)).len(), size, "{name} of {size}");
+                assert_eq!(
+                    Space::Triangular.component(ORIGIN, |site| sites.contains(&site)).len(),
+                    size,
+                    "{name} of {size}"
+                );
                 assert_eq!(positions[0], Position::at(0, 0).seed().oriented(0, Chirality::Ccw));
                 assert_eq!(
-                    geometry::holes(&sites),
+                    crate::shape::Shape::of(&Space::Triangular, &sites).holes(),
                     usize::from(generator == Generator::Ring && size >= 6),
                     "{name} of {size}"
                 );

@@ -163,8 +163,15 @@ async fn introduce(
     let mut output = BytesMut::new();
     frame::encode(0, &ToNode::Welcome(Box::new(policy.recipe.clone())), &mut output).map_err(describe)?;
     writer.write_all(&output).await.map_err(|error| error.to_string())?;
-    match frame::read(reader, input, frame::decode).await.map_err(describe)? {
-        Some(Stamped { message: ToServer::Declare(declaration), .. }) => Ok((hello, declaration)),
-        _ => Err("it did not answer the welcome".into()),
+    let mut any_space = false;
+    loop {
+        match frame::read(reader, input, frame::decode).await.map_err(describe)?.map(|frame| frame.message) {
+            Some(ToServer::AnySpace) if !any_space => any_space = true,
+            Some(ToServer::Declare(mut declaration)) => {
+                declaration.iter_mut().for_each(|declaration| declaration.assumptions.any_space = any_space);
+                return Ok((hello, declaration));
+            }
+            _ => return Err("it did not answer the welcome".into()),
+        }
     }
 }

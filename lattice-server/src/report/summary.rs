@@ -1,6 +1,6 @@
 //! The result as people read it in a terminal.
 
-use amoebot_protocol::{declaration::Declaration, event::Outcome, setup::Site};
+use amoebot_protocol::{declaration::Declaration, event::Outcome, setup::Site, space::Space};
 
 use super::{Report, States};
 
@@ -11,7 +11,7 @@ const TAIL: char = '∘';
 const MAX_ROWS: i64 = 45;
 const MAX_COLUMNS: i64 = 110;
 
-pub fn summary(report: &Report, declaration: Option<&Declaration>) -> String {
+pub fn summary(report: &Report, space: &Space, declaration: Option<&Declaration>) -> String {
     let states = States::of(declaration);
     let mut legend: Vec<_> = states
         .census(report)
@@ -31,7 +31,7 @@ pub fn summary(report: &Report, declaration: Option<&Declaration>) -> String {
     format!(
         "\n{}{legend}\n{}\n{} on {} amoebots, seed {}\n\
          {} moves, {} actions ({} failed), {} messages ({} flushed), {} collisions{rounds}\n",
-        picture(report, &states),
+        picture(report, space, &states),
         verdict(report),
         report.algorithm,
         report.amoebots.len(),
@@ -67,8 +67,12 @@ fn glyph(state: Option<usize>) -> char {
     state.map_or(NO_STATE, |index| GLYPHS[index % GLYPHS.len()])
 }
 
-fn picture(report: &Report, states: &States<'_>) -> String {
-    let place = |Site(x, y): Site| (-i64::from(y), 2 * i64::from(x) + i64::from(y));
+fn picture(report: &Report, space: &Space, states: &States<'_>) -> String {
+    if space.graph().is_some() {
+        return "  (--svg FILE draws the graph.)\n".into();
+    }
+    let shear = i64::from(space.is_triangular());
+    let place = |Site(x, y): Site| (-i64::from(y), 2 * i64::from(x) + shear * i64::from(y));
     let marks: Vec<_> = (report.amoebots.iter())
         .flat_map(|amoebot| {
             [

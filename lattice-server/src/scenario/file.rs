@@ -10,7 +10,7 @@ use toml::{
     de::{DeArray, DeTable, DeValue},
 };
 
-use super::{Outputs, Scenario, generator, rules::LIST_KEYS};
+use super::{Outputs, Scenario, generator, lattice, rules::LIST_KEYS};
 use crate::text_file::resembles;
 
 /// The version of the scenario format, which a file may state as `format`.
@@ -68,7 +68,18 @@ pub fn parse(text: &str, path: &Path) -> Result<(Scenario, Outputs), Error> {
     let mut scenario = Scenario { sources, ..Scenario::deserialize(deserializer(settings)).map_err(refuse)? };
     let mut outputs = Outputs::deserialize(deserializer(outputs)).map_err(refuse)?;
     let layout = scenario.layout.as_mut().filter(|layout| generator(layout).is_none());
-    for file in [layout, outputs.trace.as_mut(), outputs.svg.as_mut(), outputs.result.as_mut()].into_iter().flatten() {
+    let space = scenario.space.as_mut().filter(|space| lattice(space).is_none());
+    for file in [
+        layout,
+        space,
+        outputs.trace.as_mut(),
+        outputs.svg.as_mut(),
+        outputs.result.as_mut(),
+        outputs.measures.as_mut(),
+    ]
+    .into_iter()
+    .flatten()
+    {
         *file = path.parent().unwrap_or(Path::new("")).join(&file);
     }
     Ok((scenario, outputs))

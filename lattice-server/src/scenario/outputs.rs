@@ -2,12 +2,14 @@
 
 use std::{
     fs::{self, OpenOptions},
+    num::NonZeroU64,
     path::{Path, PathBuf},
 };
 
 use amoebot_protocol::{
     declaration::Declaration,
     process::{self, Error, Exit},
+    space::Space,
 };
 use serde::Deserialize;
 
@@ -36,6 +38,12 @@ pub struct Outputs {
     #[arg(long, value_name = "FILE")]
     pub trace: Option<PathBuf>,
 
+    /// Write the perimeter, edges, counts by state and the algorithm's own measures over time, as CSV
+    #[arg(long, value_name = "FILE")]
+    pub measures: Option<PathBuf>,
+    /// The actions between two rows of --measures [default: the number of amoebots]
+    #[arg(long, value_name = "N")]
+    pub measure_every: Option<NonZeroU64>,
     /// Count rounds by the paper's definition
     #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true)]
     pub rounds: Option<bool>,
@@ -71,6 +79,8 @@ impl Outputs {
             svg: self.svg.or(base.svg),
             trace: self.trace.or(base.trace),
             rounds: self.rounds.or(base.rounds),
+            measures: self.measures.or(base.measures),
+            measure_every: self.measure_every.or(base.measure_every),
             view: self.view.or(base.view),
             view_listen: self.view_listen.or(base.view_listen),
             paused: self.paused.or(base.paused),
@@ -83,7 +93,7 @@ impl Outputs {
             return Err(Error::bad_input("--paused", "only the page of --view could resume the run"));
         }
         let mut seen = Vec::new();
-        for output in [&self.result, &self.svg, &self.trace].into_iter().flatten() {
+        for output in [&self.result, &self.svg, &self.trace, &self.measures].into_iter().flatten() {
             check_writable(output, inputs)?;
             let absolute = std::path::absolute(output).ok();
             if seen.contains(&absolute) {
@@ -96,29 +106,29 @@ impl Outputs {
 
     /// Prints and draws the result, and gives the exit code that goes with it. Under `--view` it
     /// returns only at Ctrl-C.
-    pub fn deliver(&self, report: &Report, declaration: Option<&Declaration>) -> Result<Exit, Error> {
-        watch::linger(report, self.watch().is_some(), || self.deliver_now(report, declaration))?
+    pub fn deliver(&self, report: &Report, space: &Space, declaration: Option<&Declaration>) -> Result<Exit, Error> {
+        watch::linger(report, self.watch().is_some(), || self.deliver_now(report, space, declaration))?
     }
 
-    fn deliver_now(&self, report: &Report, declaration: Option<&Declaration>) -> Result<Exit, Error> {
+    fn deliver_now(&self, report: &Report, space: &Space, declaration: Option<&Declaration>) -> Result<Exit, Error> {
         let printed = if self.json() {
             process::print_json(report)
         } else {
-            process::print(report::summary(report, declaration))
+            process::print(report::summary(report, space, declaration))
         };
         if let Some(error) = &report.error {
             process::tell(format_args!("error: {error}"));
         }
-        self.save(report, declaration).and(printed).map(|()| report::exit_code(report))
+        self.save(report, space, declaration).and(printed).map(|()| report::exit_code(report))
     }
 
     /// Writes the picture and the result file.
-    pub fn save(&self, report: &Report, declaration: Option<&Declaration>) -> Result<(), Error> {
+    pub fn save(&self, report: &Report, space: &Space, declaration: Option<&Declaration>) -> Result<(), Error> {
         let write = |path: &PathBuf, text: String| {
             fs::write(path, text).map_err(|error| Error::broken(format_args!("cannot write {}", path.display()), error))
         };
         let result = self.result.iter().try_for_each(|path| write(path, process::json_line(report)?));
-        result.and(self.svg.iter().try_for_each(|path| write(path, report::svg(report, declaration))))
+        result.and(self.svg.iter().try_for_each(|path| write(path, report::svg(report, space, declaration))))
     }
 }
 

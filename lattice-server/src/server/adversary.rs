@@ -247,7 +247,7 @@ impl Server {
     }
 
     fn schedule_isolated(&mut self) {
-        let is_close = |server: &Self, a, b| a != b && server.lattice.distance(a, b) <= server.adversary.isolation;
+        let is_close = |server: &Self, a, b| a != b && server.lattice.is_within(a, b, server.adversary.isolation);
         let obstacle =
             |server: &Self, id| server.adversary.active.iter().copied().find(|active| is_close(server, id, *active));
         while let Some(&(_, first)) = self.adversary.queue.first().filter(|(_, first)| obstacle(self, *first).is_none())

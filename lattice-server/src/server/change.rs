@@ -13,8 +13,8 @@ use smallvec::SmallVec;
 
 use super::{Breach, Server, Stage};
 use crate::{
-    geometry,
     lattice::{Body, Group},
+    space::Geometry,
 };
 
 pub(super) struct PendingChange {
@@ -59,8 +59,9 @@ impl Server {
         }
         let busy = participants.iter().find_map(|participant| self.members[*participant as usize].engaged_by);
         // Otherwise this change could commit first, and touch a site that is still taken without a link to it.
-        let busy =
-            busy.or_else(|| geometry::around(movement.site).iter().find_map(|next| self.vacated.get(next).copied()));
+        let busy = busy.or_else(|| {
+            self.lattice.space.around(movement.site).iter().find_map(|next| self.vacated.get(next).copied())
+        });
         if let Some(earlier) = busy.and_then(|other| self.changes.get_mut(&other)) {
             return earlier.waiting.push((id, moment));
         }

@@ -84,12 +84,12 @@ impl Server {
 
     /// The site, the giver and the taker of a movement, if it is legal.
     fn resolve(&self, id: AmoebotId, request: Move) -> Option<(Site, Option<AmoebotId>, Option<AmoebotId>)> {
-        let body = self.lattice.body(id);
+        let span = |port| self.lattice.span(id, port);
         let (site, giver, taker) = match request {
-            Move::Expand(port) => (body.span(port)?.1, None, Some(id)),
-            Move::Contract(end) => (body.at(end)?.site, Some(id), None),
-            Move::Pull(port) => (body.span(port)?.0, Some(id), Some(self.lattice.owner(body.span(port)?.1)?)),
-            Move::Push(port) => (body.span(port)?.1, Some(self.lattice.owner(body.span(port)?.1)?), Some(id)),
+            Move::Expand(port) => (span(port)?.1, None, Some(id)),
+            Move::Contract(end) => (self.lattice.body(id).at(end)?.site, Some(id), None),
+            Move::Pull(port) => (span(port)?.0, Some(id), Some(self.lattice.owner(span(port)?.1)?)),
+            Move::Push(port) => (span(port)?.1, Some(self.lattice.owner(span(port)?.1)?), Some(id)),
         };
         let is_expanded = |id| self.lattice.body(id).tail.is_some();
         (giver.is_none_or(is_expanded) && !taker.is_some_and(is_expanded)).then_some((site, giver, taker))
