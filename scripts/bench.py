@@ -1,136 +1,212 @@
 #!/usr/bin/env python3
-"""Measures the floor and each engine in one go, and prints the table of docs/performance.md.
+"""Measures the floor and each engine in one go, and prints the tables of docs/performance.md. Linux only.
 
-Linux only. AMOEBOT and FLOOR name binaries to use instead of fresh release builds.
+It takes about a quarter of an hour; --quick leaves out the three largest runs. System calls are counted with perf.
+BINARIES names a folder with `amoebot`, `examples/floor` and `examples/counted`, to use instead of a fresh build.
 """
 
 import json
 import os
 import resource
+import shutil
+import statistics
 import subprocess
+import sys
 import tempfile
 import time
+import urllib.request
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
-RELEASE = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release"
-AMOEBOT = os.environ.get("AMOEBOT", str(RELEASE / "amoebot"))
-FLOOR = os.environ.get("FLOOR", str(RELEASE / "examples" / "floor"))
+BINARIES = Path(os.environ.get("BINARIES", Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release")).resolve()
+AMOEBOT = [str(BINARIES / "amoebot")]
 USUAL_DESCRIPTOR_LIMIT = 1024
+COMPRESSION = "sim --atomic --algorithm compression -n 100 --layout line --max-actions 5000000"
 
 
 @dataclass
-class Measurement:
+class Run:
     seconds: float
-    output: str
+    cpu_seconds: float
+    peak_kib: int
+    result: Any
+
+    @property
+    def moves(self) -> int:
+        return int(self.result["counts"]["moves"])
+
+    @property
+    def per_move(self) -> float:
+        return self.seconds / self.moves
 
 
-def start(arguments: str) -> "subprocess.Popen[str]":
-    return subprocess.Popen(
-        [AMOEBOT, *arguments.split()], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
-    )
+class Process:
+    def __init__(self, arguments: str, program: list[str] = AMOEBOT) -> None:
+        self.arguments = arguments
+        self.output = tempfile.TemporaryFile()
+        self.started = time.monotonic()
+        self.child = subprocess.Popen([*program, *arguments.split()], stdout=self.output, stderr=subprocess.PIPE, text=True)
+
+    def hear(self, start: str) -> str:
+        """The word after `start`, in the first line of standard error that begins so."""
+        return next(line for line in self.child.stderr or [] if line.startswith(start))[len(start) :].split()[0]
+
+    def finish(self) -> Run:
+        said = "".join(self.child.stderr or [])
+        _, status, usage = os.wait4(self.child.pid, 0)
+        seconds = time.monotonic() - self.started
+        self.child.returncode = os.waitstatus_to_exitcode(status)
+        if self.child.returncode != 0:
+            raise SystemExit(f"amoebot {self.arguments} failed:\n{said}")
+        self.output.seek(0)
+        return Run(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss, json.loads(self.output.read() or "null"))
 
 
-def measure(arguments: str) -> Measurement:
-    started = time.monotonic()
-    process = start(arguments)
-    output, _ = process.communicate()
-    if process.returncode != 0:
-        raise SystemExit(f"amoebot {arguments} ended with exit code {process.returncode}")
-    return Measurement(time.monotonic() - started, output)
-
-
-def field(pid: int, file: str, name: str) -> int:
-    """A figure in KiB from /proc, or 0 if the process has gone."""
-    try:
-        lines = Path(f"/proc/{pid}/{file}").read_text().splitlines()
-    except OSError:
-        return 0
+def kib(pid: int, file: str, name: str) -> int:
+    lines = Path(f"/proc/{pid}/{file}").read_text().splitlines()
     return sum(int(line.split()[1]) for line in lines if line.startswith(name + ":"))
 
 
-def children(pid: int) -> list[int]:
-    return [int(child) for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
+def family(pid: int) -> list[int]:
+    return [pid, *map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())]
 
 
-def cpu_seconds(pids: list[int]) -> float:
-    return sum(int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) for pid in pids) / 1e9
+def start_apart(arguments: str, programs: list[list[str]]) -> list[Process]:
+    """What `run` does, as a server and its nodes, so that each process ends by itself and can be measured."""
+    server = Process(arguments.replace("run", "server --listen 127.0.0.1:0", 1), programs[0])
+    size = arguments.split("-n ")[1].split()[0]
+    return [server, Process(f"node --server {server.hear('Listening on ')} --count {size}", programs[1])]
 
 
-def speed(floor: float, arguments: str) -> None:
-    run = measure(f"{arguments} --seed 1 --json")
-    counts = json.loads(run.output)["counts"]
-    moves = counts["moves"]
-    per_move = run.seconds * 1e6 / moves
-    print(
-        f"| `{arguments}` | {run.seconds:.2f} s | {moves} | {counts['messages'] / moves:.0f} "
-        f"| {per_move:.0f} µs | {per_move / floor:.2f} |",
-        flush=True,
-    )
+def count(arguments: str) -> str:
+    """The cells for system calls and allocations per move. Counting slows a run, so this makes another."""
+    calls = [Path("calls-0"), Path("calls-1")]
+    for file in [*calls, Path("allocations")]:
+        file.write_text("")
+    perf = ["perf", "stat", "-x,", "-e", "raw_syscalls:sys_enter", "-o"]
+    has_perf = shutil.which("perf") and subprocess.run([*perf, os.devnull, "true"], capture_output=True, check=False).returncode == 0
+    programs = [[*([*perf, str(file)] if has_perf else []), str(BINARIES / "examples" / "counted")] for file in calls]
+    processes = start_apart(arguments, programs) if arguments.startswith("run") else [Process(arguments, programs[0])]
+    first, *_ = [process.finish() for process in processes]
+    moves = first.moves
+    total = sum(int(line.split(",")[0]) for file in calls for line in file.read_text().splitlines() if "syscalls" in line)
+    allocations = sum(map(int, Path("allocations").read_text().split()))
+    return (f"{total / moves:.1f}" if has_perf else "no perf") + f" | {allocations / moves:.1f}"
 
 
-def memory_of_swarm() -> None:
-    launcher = start("run -n 1000 --seed 1 --json")
-    peak = 0.0
-    while True:
-        try:
-            launcher.communicate(timeout=4)
-            break
-        except subprocess.TimeoutExpired:
-            sizes = [field(pid, "smaps_rollup", "Pss") for pid in [launcher.pid, *children(launcher.pid)]]
-            if len(sizes) > 1000 and all(sizes):
-                peak = max(peak, sum(sizes) / len(sizes))
-    print(f"\n`run -n 1000`: at most {peak:.0f} KiB PSS per process" if peak else "\nToo quick to sample PSS")
+def measure_floor() -> float:
+    return statistics.median(float(subprocess.check_output([BINARIES / "examples" / "floor"])) for _ in range(5)) / 1e6
+
+
+def engines(floor: float, is_quick: bool) -> dict[str, Run]:
+    large = ["run -n 5000", "sim -n 20000", "sim --atomic -n 100000"]
+    rows = ["run -n 19", "run -n 500", "run -n 500 --trace trace.jsonl", "run -n 1000", large[0]]
+    rows += ["sim -n 1000", large[1], "sim --atomic -n 1000", large[2], COMPRESSION]
+    print("| Command | Time | Moves | Floors per move | Messages | System calls | Allocations |\n" + "|---" * 7 + "|")
+    runs = {}
+    for row in (row for row in rows if not (is_quick and row in large)):
+        arguments = f"{row} --seed 1 --json"
+        run = Process(arguments).finish()
+        if run.seconds < 1:
+            run = sorted([run, *(Process(arguments).finish() for _ in range(4))], key=lambda run: run.seconds)[2]
+        runs[row] = run
+        messages, counts = run.result["counts"]["messages"] / run.moves, "|" if row in large else count(arguments)
+        print(f"| `{row}` | {run.seconds:.2f} s | {run.moves:,} | {run.per_move / floor:.2f} | {messages:.0f} | {counts} |", flush=True)
+    return runs
+
+
+def server_and_memory() -> tuple[float, float]:
+    """The server's seconds of CPU for each move, and the KiB of each process in mid-run."""
+    server, nodes = start_apart("run -n 1000 --seed 1 --json", [AMOEBOT, AMOEBOT])
+    server.hear("Running ")
+    time.sleep(3)
+    pss = statistics.mean(kib(pid, "smaps_rollup", "Pss") for pid in [server.child.pid, *family(nodes.child.pid)])
+    run = server.finish()
+    nodes.finish()
+    return run.cpu_seconds / run.moves, pss
+
+
+def targets(floor: float, runs: dict[str, Run], pss: float) -> None:
+    def row(name: str, figure: float, bound: str) -> None:
+        side, number = bound.rsplit(" ", 1)
+        is_met = figure <= float(number) if side == "at most" else figure >= float(number)
+        print(f"| {name} | {figure:.{0 if figure > 20 else 2}f} | {bound} | {'yes' if is_met else '**no**'} |", flush=True)
+
+    def growth(large: str, small: str, bound: str) -> None:
+        if large in runs:
+            row(f"`{large}`: cost per move, against `{small}`", runs[large].per_move / runs[small].per_move, bound)
+
+    print("\n| | Measured | Target | Met |\n" + "|---" * 4 + "|")
+    row("`run -n 1000`: floors per move", runs["run -n 1000"].per_move / floor, "at most 60")
+    row("`run -n 1000`: KiB PSS per process", pss, "at most 1024")
+    growth("run -n 5000", "run -n 500", "at most 1.5")
+    row("`run -n 19`: seconds", runs["run -n 19"].seconds, "at most 0.3")
+    traced = runs["run -n 500 --trace trace.jsonl"].seconds / runs["run -n 500"].seconds
+    row("`run -n 500 --trace`: time, against untraced", traced, "at most 1.5")
+    row("`sim -n 1000`: floors per move", runs["sim -n 1000"].per_move / floor, "at most 1.5")
+    growth("sim -n 20000", "sim -n 1000", "at most 2")
+    if "sim -n 20000" in runs:
+        row("`sim -n 20000`: peak KiB per amoebot", runs["sim -n 20000"].peak_kib / 20000, "at most 4")
+    row("`sim --atomic -n 1000`: floors per move", runs["sim --atomic -n 1000"].per_move / floor, "at most 0.2")
+    growth("sim --atomic -n 100000", "sim --atomic -n 1000", "at most 2")
+    activations = runs[COMPRESSION].result["counts"]["actions"] / runs[COMPRESSION].seconds
+    row("`compression`: activations per floor", activations * floor, "at least 100")
+    row("`explore`: runs a second", 5000 / Process("explore --runs 5000 --seed 1 --json").finish().seconds, "at least 1000")
 
 
 def waiting_swarm() -> None:
-    launcher = start("run -n 100 --delay 1h --timeout 8s")
-    time.sleep(2)
-    pids = [launcher.pid, *children(launcher.pid)]
-    before = cpu_seconds(pids)
-    time.sleep(5)
-    print(f"`run -n 100 --delay 1h`: {(cpu_seconds(pids) - before) / 5:.3%} of one core while it waits")
-    launcher.communicate()
+    launcher = Process("run -n 100 --delay 1h")
+    launcher.hear("Running ")
+    time.sleep(1)
+
+    def cpu_seconds() -> float:
+        return sum(int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) for pid in family(launcher.child.pid)) / 1e9
+
+    before = cpu_seconds()
+    time.sleep(6)
+    print(f"| 100 amoebots waiting out a long delay | {(cpu_seconds() - before) / 6:.1%} of one core |")
+    launcher.child.terminate()
+    launcher.child.communicate()
 
 
-def checking(size: int) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        trace = Path(folder) / "trace.jsonl"
-        measure(f"sim --layout line -n {size} --seed 1 --trace {trace}")
+def long_trace() -> None:
+    Process("sim --layout line -n 125 --seed 1 --trace long.jsonl --json").finish()
+    check = Process("check long.jsonl --json").finish()
+    events = check.result["events"]
+    print(f"| `check` of {events:,} events | {check.seconds:.1f} s |")
+    viewer = Process("view long.jsonl")
+    address = viewer.hear("Watch at ")
+    opened, slowest = time.monotonic() - viewer.started, 0.0
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    for step in range(100):
         started = time.monotonic()
-        process = start(f"check {trace} --json")
-        peak = 0
-        while process.poll() is None:
-            peak = max(peak, field(process.pid, "status", "VmHWM"))
-            time.sleep(0.01)
-        seconds = time.monotonic() - started
-        events = json.loads(process.communicate()[0])["events"]
-    print(f"`check` of {events} events: {seconds:.2f} s, {peak / 1024:.1f} MiB resident")
+        direct.open(f"{address}api/frame?at={step * 618_033 % events}").read()
+        slowest = max(slowest, time.monotonic() - started)
+    memory = kib(viewer.child.pid, "status", "VmRSS") / 1024
+    print(f"| `view` of the same | Opens in {opened:.1f} s with {memory:.0f} MiB; the slowest of 100 seeks takes {slowest * 1e3:.0f} ms |")
+    viewer.child.terminate()
+    viewer.child.communicate()
 
 
 def main() -> None:
-    if "AMOEBOT" not in os.environ or "FLOOR" not in os.environ:
-        subprocess.run(["cargo", "build", "--release", "--bin=amoebot", "--example=floor"], cwd=ROOT, check=True)
-    _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (USUAL_DESCRIPTOR_LIMIT, hard))
-    floor = sorted(float(subprocess.check_output([FLOOR])) for _ in range(3))[1]
-    print(f"Floor: {floor:.1f} µs\n")
-    print("| Command | Time | Moves | Messages per move | Per move | Floors per move |\n|---|---|---|---|---|---|")
-    for arguments in [
-        "run -n 19",
-        "run -n 1000",
-        "run -n 1000",
-        "run -n 200",
-        "run -n 200 --algorithm hexagon-paper --framework",
-        "sim -n 1000",
-        "sim -n 1000 --atomic",
-    ]:
-        speed(floor, arguments)
-    memory_of_swarm()
-    waiting_swarm()
-    checking(37)
-    checking(117)
+    if "BINARIES" not in os.environ:
+        build = ["cargo", "build", "--release", "--bin=amoebot", "--example=floor", "--example=counted"]
+        subprocess.run(build, cwd=ROOT, check=True)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (USUAL_DESCRIPTOR_LIMIT, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
+    os.environ["ALLOCATIONS"] = "allocations"
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        floor = measure_floor()
+        print(f"Floor: {floor * 1e6:.1f} µs\n", flush=True)
+        runs = engines(floor, "--quick" in sys.argv)
+        server, pss = server_and_memory()
+        targets(floor, runs, pss)
+        print(f"\n| | Measured |\n|---|---|\n| The server's CPU time for each move of 1,000 amoebots | {server * 1e6:.0f} µs |")
+        waiting_swarm()
+        long_trace()
+        print(f"| The floor again, at the end | {measure_floor() * 1e6:.1f} µs |")
 
 
 if __name__ == "__main__":

@@ -23,5 +23,26 @@ for algorithm in hexagon-paper erosion; do
   explore --algorithm "$algorithm" --concurrency sequential --runs 10000
 done
 
+
+# Each algorithm gets 10,000 runs, spread over the adversaries that it claims.
+for algorithm in line triangle broadcast; do
+  for concurrency in asynchronous synchronous isolated:1 sequential; do
+    for fairness in weak:1000 strong:500 unfair:1000; do
+      explore --algorithm "$algorithm" --concurrency "$concurrency" --fairness "${fairness%:*}" --runs "${fairness#*:}"
+    done
+  done
+done
+for space in square examples/petersen.txt; do
+  explore --algorithm broadcast --space "$space" --runs 5000
+done
+for fairness in weak strong; do
+  explore --algorithm compression --concurrency sequential --fairness "$fairness" --runs 5000
+done
+explore --algorithm compression --param yield=0 --framework --runs 2000
+for fairness in weak strong unfair; do
+  explore --energy --concurrency sequential --fairness "$fairness" --sizes 2..5 --runs 3000
+done
+explore --energy --framework --algorithm hexagon-paper --sizes 2..5 --runs 1000
+
 echo "== locks under movement"
 cargo test --test swarm ten_thousand -- --ignored --nocapture

@@ -13,13 +13,14 @@ mod operations;
 mod rounds;
 mod serial;
 
-use std::{io, path::Path};
+use std::{io, path::Path, sync::Arc};
 
 use amoebot_node::library::Library;
 use amoebot_protocol::{
     AmoebotId, LinkId,
     declaration::Declaration,
     event::{Event, Outcome, Phase},
+    port::PortTable,
     process::Error,
     setup::{Concurrency, Site},
     trace::{Engine, Header, Record, Sink, TraceReader},
@@ -86,6 +87,8 @@ pub(crate) struct Subject {
     activity: Activity,
     pending: Option<Pending>,
     links: Vec<(AmoebotId, LinkId)>,
+    /// Its ports, once they have been worked out since the last movement nearby.
+    ports: Option<Arc<PortTable>>,
     motion: Option<Motion>,
     /// The neighbour whose handover it has agreed to.
     promised: Option<AmoebotId>,
@@ -188,8 +191,8 @@ impl Checker {
     fn judge_amoebot(&mut self, id: AmoebotId, record: &Record) -> Ruling {
         self.known(id)?;
         require!(!self.has_crashed(id), Order, "amoebot {id} acts after its crash");
-        if let Some((.., arrival)) = &self[id].arrived {
-            require!(matches!(record.event, Event::Memory { .. } | Event::Rest(_)), Write, "amoebot {id} received a Write and did not apply it"; arrival);
+        if !matches!(record.event, Event::Memory { .. } | Event::Rest(_)) {
+            self.require_write_applied(id)?;
         }
         match &record.event {
             Event::Activate => self.activate(id),

@@ -69,7 +69,7 @@ impl Sink for Measures<'_> {
             }
             (Some(_), Event::Rest(Verdict::Done | Verdict::Failed(_))) => {
                 self.actions += 1;
-                if self.actions % self.every == 0 {
+                if self.actions.is_multiple_of(self.every) {
                     self.write_row(record.us)?;
                 }
             }

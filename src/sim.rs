@@ -1,7 +1,7 @@
 //! The simulator: the server's and the nodes' own state machines, in one thread and virtual time.
 
 use std::{
-    cmp::{Ordering, Reverse},
+    cmp::Reverse,
     collections::{BinaryHeap, VecDeque},
     mem,
 };
@@ -58,11 +58,12 @@ struct Agenda {
     now: Micros,
     /// Everything that is due one hop after it was made, which is nearly everything.
     near: VecDeque<(Micros, Delivery)>,
-    far: BinaryHeap<Appointment>,
+    /// The rest, each with its time, its number and its place in `slots`.
+    far: BinaryHeap<Reverse<(Micros, u64, u32)>>,
     made: u64,
+    slots: Vec<Option<Delivery>>,
+    free_slots: Vec<u32>,
 }
-
-struct Appointment(Reverse<(Micros, u64)>, Box<Delivery>);
 
 struct Node {
     system: SystemLayer,
@@ -125,6 +126,8 @@ pub(crate) fn run(
             None => simulation.stop(Ending::broken("deadlock: an operation waits, and nothing is on its way".into())),
         }
     }
+    // The report can then have their room.
+    drop(simulation.nodes);
     let (ending, counts, remains) = simulation.server.finish();
     let ending = simulation.recorder.finish(simulation.agenda.now, ending, &remains);
     let mut report = report::compile(setup, Some(&program.declaration), ending, counts, remains);
@@ -217,6 +220,8 @@ impl Simulation<'_, '_> {
                 Output::Trace(event) => self.recorder.record(self.agenda.now, None, event),
             }
         }
+        // Only a message to everyone needs more.
+        outputs.shrink_to(256);
         self.outputs = outputs;
         self.agenda.arm(&mut self.server_timer, self.server.deadline(), Delivery::ServerTimer);
     }
@@ -239,7 +244,12 @@ impl Agenda {
 
     fn at(&mut self, time: Micros, delivery: Delivery) {
         self.made += 1;
-        self.far.push(Appointment(Reverse((time, self.made)), Box::new(delivery)));
+        let slot = self.free_slots.pop().unwrap_or_else(|| {
+            self.slots.push(None);
+            self.slots.len() as u32 - 1
+        });
+        self.slots[slot as usize] = Some(delivery);
+        self.far.push(Reverse((time, self.made, slot)));
     }
 
     /// Makes sure that `timer` goes off by `deadline`. One that is due takes a hop, so that time passes.
@@ -258,38 +268,20 @@ impl Agenda {
     }
 
     fn next_time(&self) -> Micros {
-        let far = self.far.peek().map(|Appointment(Reverse((time, _)), _)| *time);
+        let far = self.far.peek().map(|Reverse((time, ..))| *time);
         far.into_iter().chain(self.near.front().map(|(time, _)| *time)).min().unwrap_or(self.now)
     }
 
     fn next(&mut self) -> Option<Delivery> {
-        let far = self.far.peek().map_or(Micros::MAX, |Appointment(Reverse((time, _)), _)| *time);
+        let far = self.far.peek().map_or(Micros::MAX, |Reverse((time, ..))| *time);
         let (time, delivery) = if self.near.front().is_some_and(|(time, _)| *time <= far) {
             self.near.pop_front()?
         } else {
-            (far, *self.far.pop()?.1)
+            let Reverse((.., slot)) = self.far.pop()?;
+            self.free_slots.push(slot);
+            (far, self.slots[slot as usize].take()?)
         };
         self.now = time;
         Some(delivery)
     }
 }
-
-impl Ord for Appointment {
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.0.cmp(&other.0)
-    }
-}
-
-impl PartialOrd for Appointment {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Appointment {
-    fn eq(&self, other: &Self) -> bool {
-        self.0 == other.0
-    }
-}
-
-impl Eq for Appointment {}

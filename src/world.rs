@@ -3,6 +3,8 @@
 //! The atomic engine and the checker work on it. It shares nothing with the lattice server but plain
 //! geometry, so that the two can be held against each other.
 
+mod owners;
+
 use amoebot_node::memory::PublicMemory;
 use amoebot_protocol::{
     AmoebotId, LinkId,
@@ -12,9 +14,14 @@ use amoebot_protocol::{
     space::Space,
     value::SHAPE,
 };
-use lattice_server::{geometry::Compass, report::Remains, space::Geometry};
-use rustc_hash::FxHashMap;
+use lattice_server::{
+    geometry::{self, Compass},
+    report::Remains,
+    space::Geometry,
+};
 use smallvec::SmallVec;
+
+use self::owners::Owners;
 
 pub(crate) type Group = SmallVec<[AmoebotId; 16]>;
 
@@ -25,7 +32,7 @@ pub(crate) type Motion = (Site, Option<AmoebotId>, Option<AmoebotId>);
 pub(crate) struct World {
     pub(crate) space: Space,
     figures: Vec<Figure>,
-    owners: FxHashMap<Site, AmoebotId>,
+    owners: Owners,
 }
 
 #[derive(Clone)]
@@ -41,6 +48,8 @@ pub(crate) struct Figure {
     compass: Compass,
     /// The numbers of its head and tail among the sites that it has entered, and the highest so far.
     numbers: [u32; 3],
+    /// Its own directions from the head to the tail and back.
+    inward: [Option<u8>; 2],
 }
 
 impl Figure {
@@ -68,11 +77,12 @@ impl World {
             crashed: false,
             compass: Compass::of(placement),
             numbers: [0; 3],
+            inward: [None; 2],
         });
         Self {
             space: setup.space.clone(),
             figures: figures.collect(),
-            owners: setup.placements.iter().map(|placement| placement.site).zip(0..).collect(),
+            owners: Owners::new(setup.placements.iter().map(|placement| placement.site)),
         }
     }
 
@@ -80,16 +90,19 @@ impl World {
         0..self.figures.len() as AmoebotId
     }
 
+    #[inline]
     pub(crate) fn owner(&self, site: Site) -> Option<AmoebotId> {
-        self.owners.get(&site).copied()
+        self.owners.get(site)
     }
 
     /// The amoebot that `id` is connected to from its site `from` at the adjacent site `to`.
+    #[inline]
     fn connected(&self, id: AmoebotId, from: Site, to: Site) -> Option<AmoebotId> {
         self.owner(to).filter(|other| *other != id && self[id].shows(from, *other) && self[*other].shows(to, id))
     }
 
     /// The site that a port is on and the one that it faces, if the amoebot has that port.
+    #[inline(always)]
     pub(crate) fn span(&self, id: AmoebotId, port: Edge) -> Option<(Site, Site)> {
         let figure = &self[id];
         let from = if port.site == figure.numbers[0] {
@@ -101,57 +114,93 @@ impl World {
         (to != figure.head && Some(to) != figure.tail).then_some((from, to))
     }
 
+    #[inline(always)]
     pub(crate) fn behind(&self, id: AmoebotId, port: Edge) -> Option<AmoebotId> {
         self.span(id, port).and_then(|(from, to)| self.connected(id, from, to))
     }
 
     /// Those that `id` is connected to.
     pub(crate) fn neighbours(&self, id: AmoebotId) -> Group {
-        distinct(
-            self[id].sites().flat_map(|from| {
-                self.space.around(from).into_iter().filter_map(move |to| self.connected(id, from, to))
-            }),
-        )
+        let mut group = Group::new();
+        for from in self[id].sites() {
+            for &to in self.space.around(from).iter() {
+                join(&mut group, self.connected(id, from, to));
+            }
+        }
+        group
     }
 
     /// Those on or next to any of `sites`, connected or not.
     pub(crate) fn near(&self, sites: impl Iterator<Item = Site>) -> Group {
-        distinct(
-            sites
-                .flat_map(|site| self.space.around(site).into_iter().chain([site]))
-                .filter_map(|site| self.owner(site)),
-        )
+        let mut group = Group::new();
+        sites.for_each(|site| self.visit_near(site, |id| join(&mut group, Some(id))));
+        group
+    }
+
+    /// As `near` for one site, but an amoebot may come twice.
+    #[inline]
+    pub(crate) fn visit_near(&self, site: Site, visit: impl FnMut(AmoebotId)) {
+        self.space.around(site).iter().chain([&site]).filter_map(|site| self.owner(*site)).for_each(visit);
     }
 
     pub(crate) fn is_within(&self, a: AmoebotId, b: AmoebotId, hops: u64) -> bool {
         self[a].sites().any(|from| self[b].sites().any(|to| self.space.is_within(from, to, hops)))
     }
 
-    /// The ports of `id`. `link` names the link to a neighbour, or hides the neighbour.
-    pub(crate) fn port_table(&self, id: AmoebotId, link: impl Fn(AmoebotId) -> Option<LinkId>) -> PortTable {
+    /// Puts the ports of `id` into `table`. `link` names the link to a neighbour, or hides the neighbour.
+    pub(crate) fn fill_ports(&self, id: AmoebotId, link: impl Fn(AmoebotId) -> Option<LinkId>, table: &mut PortTable) {
+        let compass = self[id].compass;
+        if self.space.is_triangular() {
+            let cross = |from, direction| {
+                let global = compass.global(direction);
+                Some((geometry::step(from, global), move |other: Compass| {
+                    Some(other.local(geometry::opposite(global)))
+                }))
+            };
+            self.fill_ports_by(id, cross, link, table)
+        } else {
+            let cross = |from, direction| {
+                let to = self.space.toward(compass, from, direction)?;
+                Some((to, move |other| self.space.bearing(other, to, from)))
+            };
+            self.fill_ports_by(id, cross, link, table)
+        }
+    }
+
+    /// `cross` gives the site behind a port, and the direction back for whoever is there.
+    fn fill_ports_by<Back: Fn(Compass) -> Option<u8>>(
+        &self,
+        id: AmoebotId,
+        cross: impl Fn(Site, u8) -> Option<(Site, Back)>,
+        link: impl Fn(AmoebotId) -> Option<LinkId>,
+        table: &mut PortTable,
+    ) {
         let figure = &self[id];
-        let tail = figure.tail.and_then(|tail| self.space.bearing(figure.compass, figure.head, tail));
-        let contact = |port| {
-            let (from, to) = self.span(id, port)?;
-            let neighbour = self.connected(id, from, to)?;
+        let contact = |from, direction| {
+            let (to, back) = cross(from, direction)?;
+            let neighbour = self.owner(to)?;
             let other = &self[neighbour];
-            Some(Contact {
+            let is_tail = other.head != to;
+            (figure.shows(from, neighbour) && other.shows(to, id)).then_some(Contact {
                 link: link(neighbour)?,
-                end: if other.head == to { End::Head } else { End::Tail },
-                direction: self.space.bearing(other.compass, to, from)?,
-                other_end: other
-                    .sites()
-                    .find(|site| *site != to)
-                    .and_then(|site| self.space.bearing(other.compass, to, site)),
+                end: if is_tail { End::Tail } else { End::Head },
+                direction: back(other.compass)?,
+                other_end: other.inward[usize::from(is_tail)],
                 mirrored: other.compass.chirality != figure.compass.chirality,
             })
         };
-        let edges = self
-            .space
-            .outline(figure.compass, figure.head, figure.tail)
-            .into_iter()
-            .map(|(end, direction)| Edge { site: figure.numbers[usize::from(end == End::Tail)], direction });
-        PortTable { head: figure.numbers[0], tail, ports: edges.map(|edge| (edge, contact(edge))).collect() }
+        (table.head, table.tail) = (figure.numbers[0], figure.inward[0]);
+        let outline = self.space.outline(figure.compass, figure.head, figure.tail);
+        table.ports.resize(outline.len(), (Edge { site: 0, direction: 0 }, None));
+        let ends = [(figure.head, figure.numbers[0]), (figure.tail.unwrap_or(figure.head), figure.numbers[1])];
+        for (port, &(end, direction)) in table.ports.iter_mut().zip(outline.iter()) {
+            let (from, site) = ends[usize::from(end == End::Tail)];
+            *port = (Edge { site, direction }, contact(from, direction));
+        }
+    }
+
+    pub(crate) fn head_number(&self, id: AmoebotId) -> u32 {
+        self[id].numbers[0]
     }
 
     /// Completes a movement that is known to be legal.
@@ -161,17 +210,19 @@ impl World {
             if let Some(tail) = figure.tail.take().filter(|_| figure.head == site) {
                 (figure.head, figure.numbers[0]) = (tail, figure.numbers[1]);
             }
-            figure.leaving = None;
+            (figure.leaving, figure.inward) = (None, [None; 2]);
             figure.memory.set_flag(SHAPE, false);
-            self.owners.remove(&site);
+            self.owners.set(site, None);
         }
         if let Some(taker) = taker {
-            let figure = &mut self[taker];
+            let figure = &mut self.figures[taker as usize];
+            figure.inward = [(site, figure.head), (figure.head, site)]
+                .map(|(from, to)| self.space.bearing(figure.compass, from, to));
             let entered = figure.numbers[2].wrapping_add(1);
             (figure.head, figure.tail, figure.numbers) =
                 (site, Some(figure.head), [entered, figure.numbers[0], entered]);
             figure.memory.set_flag(SHAPE, true);
-            self.owners.insert(site, taker);
+            self.owners.set(site, Some(taker));
         }
     }
 
@@ -186,7 +237,8 @@ impl World {
     }
 
     pub(crate) fn is_connected(&self) -> bool {
-        self.space.component(self.figures[0].head, |site| self.owners.contains_key(&site)).len() == self.owners.len()
+        let sites = self.figures.iter().flat_map(Figure::sites).count();
+        self.space.component(self.figures[0].head, |site| self.owner(site).is_some()).len() == sites
     }
 
     pub(crate) fn remains(&self) -> Vec<Remains> {
@@ -202,14 +254,10 @@ impl World {
     }
 }
 
-fn distinct(ids: impl Iterator<Item = AmoebotId>) -> Group {
-    let mut group = Group::new();
-    ids.for_each(|id| {
-        if !group.contains(&id) {
-            group.push(id);
-        }
-    });
-    group
+fn join(group: &mut Group, id: Option<AmoebotId>) {
+    if let Some(id) = id.filter(|id| !group.contains(id)) {
+        group.push(id);
+    }
 }
 
 impl std::ops::Index<AmoebotId> for World {

@@ -6,13 +6,20 @@
 
 mod forest;
 
-use std::{cell::Cell, future::poll_fn, rc::Rc, sync::Arc, task::Poll};
+use std::{
+    cell::{Cell, Ref},
+    future::poll_fn,
+    rc::Rc,
+    sync::Arc,
+    task::Poll,
+};
 
 use amoebot_protocol::{
     declaration::{Declaration, Meaning, Parameter, Variable},
     operation::{Operation, Reply, Verdict},
-    port::PortTable,
+    port::{Edge, PortTable},
     setup::{Concurrency, Recipe},
+    value::{Value, VariableSet},
 };
 use futures::{FutureExt, future::LocalBoxFuture};
 
@@ -174,6 +181,10 @@ impl Host for Meter {
 
     fn resume(&self) -> Poll<Reply> {
         self.reply.take().map_or_else(|| self.host.resume(), Poll::Ready)
+    }
+
+    fn peek(&self, port: Option<Edge>, variables: VariableSet) -> Option<Ref<'_, [Value]>> {
+        self.host.peek(port, variables)
     }
 
     fn outline(&self) -> Arc<PortTable> {

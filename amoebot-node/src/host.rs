@@ -1,7 +1,7 @@
 //! The seam between an algorithm and the engine that runs it.
 
 use std::{
-    cell::Cell,
+    cell::{Cell, Ref},
     panic::{self, AssertUnwindSafe},
     rc::Rc,
     sync::{Arc, Once},
@@ -10,8 +10,9 @@ use std::{
 
 use amoebot_protocol::{
     declaration::Declaration,
-    operation::{Operation, Reply, Verdict},
-    port::PortTable,
+    operation::{Failure, Operation, Reply, Verdict},
+    port::{Edge, End, PortTable},
+    value::{Value, VariableSet},
 };
 use futures::future::LocalBoxFuture;
 
@@ -21,6 +22,15 @@ use crate::survey::{Configuration, Gauge, Judge};
 pub trait Host {
     fn call(&self, operation: Operation) -> Poll<Reply>;
 
+    /// A whole memory, if a Read of these variables would end at once and leave no trace. It saves copying them.
+    fn peek(&self, _port: Option<Edge>, _variables: VariableSet) -> Option<Ref<'_, [Value]>> {
+        None
+    }
+
+    fn immediate(&self) -> Option<&dyn Immediate> {
+        None
+    }
+
     /// The guard of this action held. The host may hold the action back, or never let it start.
     fn begin(&self, label: &'static str) -> Poll<Reply>;
 
@@ -28,6 +38,11 @@ pub trait Host {
 
     /// The amoebot's current ports, for naming one. Their connections are not to be looked at.
     fn outline(&self) -> Arc<PortTable>;
+
+    /// The number of the site that the head is on.
+    fn head(&self) -> u32 {
+        self.outline().head
+    }
 
     /// A wrapper has chosen an action of the algorithm inside it.
     fn choose(&self, _label: &'static str) {}
@@ -39,6 +54,19 @@ pub trait Host {
     fn is_stale(&self) -> bool {
         false
     }
+}
+
+/// A host whose operations end at once and leave no trace, and so need not be put into an `Operation`.
+pub trait Immediate {
+    fn connected(&self, port: Edge) -> bool;
+
+    fn ports(&self) -> Arc<PortTable>;
+
+    fn random(&self) -> u64;
+
+    fn expand(&self, port: Edge) -> Result<(), Failure>;
+
+    fn contract(&self, out_of: End) -> Result<(), Failure>;
 }
 
 pub(crate) trait Runner {

@@ -22,7 +22,13 @@ impl PublicMemory {
     }
 
     pub fn read(&self, variables: VariableSet) -> Values {
-        variables.iter().map(|variable| self.get(variable).clone()).collect()
+        let mut values = Values::new();
+        variables.iter().for_each(|variable| values.push(self.get(variable).clone()));
+        values
+    }
+
+    pub fn all(&self) -> &[Value] {
+        &self.values
     }
 
     /// The algorithm's variables, without the built-in ones.

@@ -1,5 +1,6 @@
 //! Drives one system layer over TCP.
 
+mod bell;
 mod connection;
 mod join;
 mod links;
@@ -22,7 +23,7 @@ use amoebot_protocol::{
 use tokio::time::{Instant, Interval, Sleep};
 
 pub use self::join::Contact;
-use self::{connection::Connection, links::Links};
+use self::{bell::Bell, connection::Connection, links::Links};
 use crate::{
     library::Library,
     system::{Effect, Input, SystemLayer},
@@ -71,6 +72,7 @@ pub async fn run(contact: &Contact, library: &Library) -> Result<(), NodeError> 
         timer: Box::pin(tokio::time::sleep(Duration::ZERO)),
         flush_at: None,
         metronome: pulse::metronome(joined.heartbeat_timeout),
+        metronome_bell: Bell::default(),
         pulse: Pulse::default(),
     };
     poll_fn(|context| node.poll(context).map_or_else(|error| Poll::Ready(Err(error)), |poll| poll.map(Ok))).await
@@ -87,6 +89,7 @@ struct Node {
     /// When to write what is waiting for the server.
     flush_at: Option<Micros>,
     metronome: Interval,
+    metronome_bell: Bell,
     /// The server's.
     pulse: Pulse,
 }
@@ -120,7 +123,7 @@ impl Node {
                 Err((peer, cause)) => self.tell(now, &ToServer::LinkBroken { peer, cause })?,
             }
         }
-        while self.metronome.poll_tick(context).is_ready() {
+        while self.metronome_bell.poll(context, |context| self.metronome.poll_tick(context)).is_ready() {
             if self.pulse.is_lost(&self.metronome, self.server.stream.peer_addr().ok()) {
                 return Err(NodeError::ServerLost("it has been silent for longer than the heartbeat timeout".into()));
             }

@@ -21,7 +21,7 @@ use amoebot_protocol::{
     operation::{Failure, Reply},
     peer::PeerMessage,
     port::PortTable,
-    random::{Generator, Stream},
+    random::{Dormant, Stream},
 };
 
 use self::{
@@ -79,8 +79,8 @@ struct Core {
     move_bound: Micros,
     pacer: Option<Box<Pacer>>,
     /// For the algorithm alone, so that its draws do not depend on the engine's.
-    algorithm_random: Generator,
-    random: Generator,
+    algorithm_random: Dormant,
+    random: Dormant,
 
     memory: PublicMemory,
     table: Arc<PortTable>,
@@ -112,8 +112,8 @@ impl SystemLayer {
             is_held: false,
             seed: brief.seed,
             move_bound: brief.move_bound,
-            algorithm_random: Stream::Algorithm(brief.id).of(brief.seed),
-            random: Stream::SystemLayer(brief.id).of(brief.seed),
+            algorithm_random: Dormant::new(Stream::Algorithm(brief.id), brief.seed),
+            random: Dormant::new(Stream::SystemLayer(brief.id), brief.seed),
             memory: PublicMemory::new(&program.declaration, brief.is_seed, brief.memory),
             pacer: Pacer::new(brief.id, brief.seed, brief.timing),
             table: Arc::default(),
@@ -175,7 +175,7 @@ impl Core {
                 self.tell(ToServer::Final(Box::new(Final { memory, tally: self.tally })));
             }
             _ if self.phase == Phase::Stopped => {}
-            Input::Server(ToNode::Prepare(change)) => self.prepare(*change),
+            Input::Server(ToNode::Prepare(change)) => self.prepare(change),
             Input::Server(ToNode::Commit) => self.commit(),
             Input::Server(ToNode::Occupied) => self.call = Call::Ready(Reply::Failed(Failure::Occupied)),
             Input::Server(ToNode::Nack) => self.call = Call::Ready(Reply::Failed(Failure::Nack)),
@@ -188,6 +188,7 @@ impl Core {
             Input::Server(ToNode::Delay(delay)) => self.set_delay(delay),
             Input::Server(other) => self.trouble(format!("the server sent {other:?} in the middle of the run")),
             Input::Peer(link, message) => self.arrive(link, message),
+            Input::Timeout if self.pacer.is_none() => {}
             Input::Timeout => (0..self.links.len()).for_each(|index| self.pump(index)),
         }
     }
@@ -201,7 +202,8 @@ impl Core {
         };
         // Without a pacer, no message ever waits.
         let links = if self.pacer.is_some() { &self.links[..] } else { &[] };
-        links.iter().filter_map(Link::deadline).chain(step).min()
+        let first = links.iter().map(Link::deadline).fold(step.unwrap_or(Micros::MAX), Micros::min);
+        (first < Micros::MAX).then_some(first)
     }
 
     /// A node answers only once nothing but a message could make it act again.

@@ -20,7 +20,7 @@ use crate::{
 const PAIRS: usize = 100_000;
 const EPOCHS: i32 = 30;
 /// A graph seldom lies flat, so its edges get more room than a lattice's.
-const EDGE_LENGTH: f64 = 1.4;
+const EDGE_LENGTH: f64 = 2.2;
 
 pub struct SpaceChart {
     space: Space,
@@ -56,7 +56,7 @@ impl Chart for SpaceChart {
             let from = if end == End::Head { head } else { tail? };
             Some((from, self.toward(amoebot, from, direction)?))
         };
-        self.space.outline(Compass::of(amoebot), head, tail).into_iter().filter_map(span).collect()
+        self.space.outline(Compass::of(amoebot), head, tail).iter().copied().filter_map(span).collect()
     }
 }
 

@@ -1,17 +1,17 @@
 //! The triangular lattice, in axial coordinates.
 
+use std::sync::LazyLock;
+
 use amoebot_protocol::{
     port::End,
     setup::{Chirality, Placement, Site},
 };
 
-use smallvec::SmallVec;
-
 /// Directions 0 to 5, counter-clockwise.
 const STEPS: [(i32, i32); 6] = [(1, 0), (0, 1), (-1, 1), (-1, 0), (0, -1), (1, -1)];
 
 pub fn step(site: Site, direction: u8) -> Site {
-    let (x, y) = STEPS[usize::from(direction % 6)];
+    let (x, y) = STEPS[usize::from(wrap(direction))];
     Site(site.0.wrapping_add(x), site.1.wrapping_add(y))
 }
 
@@ -23,11 +23,14 @@ pub fn around(site: Site) -> [Site; 6] {
 /// `None` unless the two are adjacent.
 pub fn direction(from: Site, to: Site) -> Option<u8> {
     let offset = (to.0.wrapping_sub(from.0), to.1.wrapping_sub(from.1));
-    STEPS.iter().position(|step| *step == offset).map(|direction| direction as u8)
+    // By x + 1 and then y + 1.
+    const DIRECTIONS: [[Option<u8>; 3]; 3] =
+        [[None, Some(3), Some(2)], [Some(4), None, Some(1)], [Some(5), Some(0), None]];
+    *DIRECTIONS.get(offset.0.wrapping_add(1) as usize)?.get(offset.1.wrapping_add(1) as usize)?
 }
 
 pub fn opposite(direction: u8) -> u8 {
-    (direction + 3) % 6
+    wrap(direction + 3)
 }
 
 /// The number of hops between two sites.
@@ -59,26 +62,36 @@ impl Compass {
         Self { direction: placement.direction % 6, chirality: placement.chirality }
     }
 
+    /// Both of these take a direction from 0 to 5.
+    #[inline]
     pub fn global(self, local: u8) -> u8 {
-        match self.chirality {
-            Chirality::Ccw => (self.direction + local % 6) % 6,
-            Chirality::Cw => (self.direction + 6 - local % 6) % 6,
-        }
+        wrap(self.direction + if self.chirality == Chirality::Ccw { local } else { 6 - local })
     }
 
+    #[inline]
     pub fn local(self, global: u8) -> u8 {
-        match self.chirality {
-            Chirality::Ccw => (global + 6 - self.direction) % 6,
-            Chirality::Cw => (self.direction + 6 - global) % 6,
-        }
+        let turns = wrap(global + 6 - self.direction);
+        if self.chirality == Chirality::Ccw { turns } else { wrap(6 - turns) }
     }
 }
 
+/// Modulo 6, for a number below 12. It is quicker than a division.
+#[inline]
+fn wrap(direction: u8) -> u8 {
+    direction.min(direction.wrapping_sub(6))
+}
+
 /// An amoebot's ports in the order of their labels, given the local direction from head to tail.
-pub fn outline(tail: Option<u8>) -> SmallVec<[(End, u8); 10]> {
+pub fn outline(tail: Option<u8>) -> &'static [(End, u8)] {
+    static OUTLINES: LazyLock<[Vec<(End, u8)>; 7]> =
+        LazyLock::new(|| std::array::from_fn(|tail| trace_outline((tail < 6).then_some(tail as u8))));
+    &OUTLINES[tail.map_or(6, usize::from)]
+}
+
+fn trace_outline(tail: Option<u8>) -> Vec<(End, u8)> {
     let Some(tail) = tail else { return (0..6).map(|direction| (End::Head, direction)).collect() };
     let half = |end, inward: u8| (1..6).map(move |turn| (end, (inward + turn) % 6));
-    let mut ports: SmallVec<_> = half(End::Head, tail).chain(half(End::Tail, opposite(tail))).collect();
+    let mut ports: Vec<_> = half(End::Head, tail).chain(half(End::Tail, opposite(tail))).collect();
     // Port 0 faces direction 0, on the end that lies farther that way.
     let first = (if (2..=4).contains(&tail) { End::Head } else { End::Tail }, 0);
     let start = ports.iter().position(|port| *port == first).unwrap_or(0);

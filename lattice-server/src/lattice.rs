@@ -191,6 +191,6 @@ impl Lattice {
             (Edge { site: foothold.number, direction }, contact)
         };
         let outline = self.space.outline(body.compass, body.head.site, body.tail.map(|tail| tail.site));
-        PortTable { head: body.head.number, tail, ports: outline.into_iter().map(port).collect() }
+        PortTable { head: body.head.number, tail, ports: outline.iter().copied().map(port).collect() }
     }
 }

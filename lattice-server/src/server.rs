@@ -116,10 +116,10 @@ impl Server {
             steering: Steering::default(),
             waves: Waves::new(size),
             on_loss: setup.on_loss,
-            crashes: setup.crashes.clone(),
+            crashes: setup.crashes_from_last(),
             has_named_a_loss: false,
         };
-        server.crashes.sort_by_key(|crash| Reverse(crash.at));
+
         for (placement, id) in setup.placements.iter().zip(0..) {
             let brief = Brief {
                 id,

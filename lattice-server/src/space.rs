@@ -1,5 +1,7 @@
 //! The geometry of each space: what is adjacent to what, and how an amoebot numbers it.
 
+use std::borrow::Cow;
+
 use amoebot_protocol::{
     port::End,
     setup::{Chirality, Site},
@@ -29,7 +31,7 @@ pub trait Geometry {
     fn bearing(&self, compass: Compass, from: Site, to: Site) -> Option<u8>;
 
     /// An amoebot's ports in the order of their labels, each with its own direction.
-    fn outline(&self, compass: Compass, head: Site, tail: Option<Site>) -> SmallVec<[(End, u8); 10]>;
+    fn outline(&self, compass: Compass, head: Site, tail: Option<Site>) -> Cow<'static, [(End, u8)]>;
 
     fn is_within(&self, a: Site, b: Site, hops: u64) -> bool;
 
@@ -60,51 +62,32 @@ impl Geometry for Space {
     fn around(&self, site: Site) -> SmallVec<[Site; 6]> {
         match self {
             Self::Triangular => geometry::around(site).into(),
-            Self::Square => {
-                SQUARE_STEPS.iter().map(|(x, y)| Site(site.0.wrapping_add(*x), site.1.wrapping_add(*y))).collect()
-            }
-            Self::Graph(graph) => adjacent(graph, site).iter().map(|node| Site(*node as i32, 0)).collect(),
+            _ => around_in_general(self, site),
         }
     }
 
     #[inline]
     fn toward(&self, compass: Compass, from: Site, direction: u8) -> Option<Site> {
-        if self.is_triangular() {
-            return (direction < 6).then(|| geometry::step(from, compass.global(direction)));
+        match self {
+            Self::Triangular => (direction < 6).then(|| geometry::step(from, compass.global(direction))),
+            _ => toward_in_general(self, compass, from, direction),
         }
-        let around = self.around(from);
-        let degree = around.len() as u8;
-        let turns = if compass.chirality == Chirality::Ccw { direction } else { degree.checked_sub(direction)? };
-        (direction < degree).then(|| around[usize::from((compass.direction + turns) % degree)])
     }
 
     #[inline]
     fn bearing(&self, compass: Compass, from: Site, to: Site) -> Option<u8> {
-        if self.is_triangular() {
-            return geometry::direction(from, to).map(|global| compass.local(global));
+        match self {
+            Self::Triangular => geometry::direction(from, to).map(|global| compass.local(global)),
+            _ => bearing_in_general(self, compass, from, to),
         }
-        let around = self.around(from);
-        let (global, degree) = (around.iter().position(|site| *site == to)? as u8, around.len() as u8);
-        let turns = (global + degree - compass.direction % degree) % degree;
-        Some(if compass.chirality == Chirality::Ccw { turns } else { (degree - turns) % degree })
     }
 
-    fn outline(&self, compass: Compass, head: Site, tail: Option<Site>) -> SmallVec<[(End, u8); 10]> {
-        let to_tail = tail.and_then(|tail| self.bearing(compass, head, tail));
-        if self.is_triangular() {
-            return geometry::outline(to_tail);
+    #[inline]
+    fn outline(&self, compass: Compass, head: Site, tail: Option<Site>) -> Cow<'static, [(End, u8)]> {
+        match self {
+            Self::Triangular => geometry::outline(tail.and_then(|tail| self.bearing(compass, head, tail))).into(),
+            _ => outline_in_general(self, compass, head, tail).into(),
         }
-        let degree = |site| self.around(site).len() as u8;
-        let Some((tail, to_tail)) = tail.zip(to_tail) else {
-            return (0..degree(head)).map(|direction| (End::Head, direction)).collect();
-        };
-        let half = |end, inward: u8, degree: u8| (1..degree).map(move |turn| (end, (inward + turn) % degree));
-        let to_head = self.bearing(compass, tail, head).unwrap_or(0);
-        let mut ports: SmallVec<_> =
-            half(End::Head, to_tail, degree(head)).chain(half(End::Tail, to_head, degree(tail))).collect();
-        let first = ports.iter().position(|(_, direction)| *direction == 0).unwrap_or(0);
-        ports.rotate_left(first);
-        ports
     }
 
     fn is_within(&self, a: Site, b: Site, hops: u64) -> bool {
@@ -131,6 +114,48 @@ impl Geometry for Space {
     }
 }
 
+// These stay out of line, so that the triangular lattice's few instructions can be inlined.
+
+#[inline(never)]
+fn around_in_general(space: &Space, site: Site) -> SmallVec<[Site; 6]> {
+    match space.graph() {
+        Some(graph) => adjacent(graph, site).iter().map(|node| Site(*node as i32, 0)).collect(),
+        None => SQUARE_STEPS.iter().map(|(x, y)| Site(site.0.wrapping_add(*x), site.1.wrapping_add(*y))).collect(),
+    }
+}
+
+#[inline(never)]
+fn toward_in_general(space: &Space, compass: Compass, from: Site, direction: u8) -> Option<Site> {
+    let around = space.around(from);
+    let degree = around.len() as u8;
+    let turns = if compass.chirality == Chirality::Ccw { direction } else { degree.checked_sub(direction)? };
+    (direction < degree).then(|| around[usize::from((compass.direction + turns) % degree)])
+}
+
+#[inline(never)]
+fn bearing_in_general(space: &Space, compass: Compass, from: Site, to: Site) -> Option<u8> {
+    let around = space.around(from);
+    let (global, degree) = (around.iter().position(|site| *site == to)? as u8, around.len() as u8);
+    let turns = (global + degree - compass.direction % degree) % degree;
+    Some(if compass.chirality == Chirality::Ccw { turns } else { (degree - turns) % degree })
+}
+
 fn adjacent(graph: &Graph, site: Site) -> &[u32] {
     graph.nodes().get(site.0 as usize).filter(|_| site.1 == 0).map_or(&[], |node| &node.adjacent)
+}
+
+fn outline_in_general(space: &Space, compass: Compass, head: Site, tail: Option<Site>) -> Vec<(End, u8)> {
+    let to_tail = tail.and_then(|tail| space.bearing(compass, head, tail));
+
+    let degree = |site| space.around(site).len() as u8;
+    let Some((tail, to_tail)) = tail.zip(to_tail) else {
+        return (0..degree(head)).map(|direction| (End::Head, direction)).collect();
+    };
+    let half = |end, inward: u8, degree: u8| (1..degree).map(move |turn| (end, (inward + turn) % degree));
+    let to_head = space.bearing(compass, tail, head).unwrap_or(0);
+    let mut ports: Vec<_> =
+        half(End::Head, to_tail, degree(head)).chain(half(End::Tail, to_head, degree(tail))).collect();
+    let first = ports.iter().position(|(_, direction)| *direction == 0).unwrap_or(0);
+    ports.rotate_left(first);
+    ports
 }

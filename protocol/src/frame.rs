@@ -3,10 +3,9 @@
 use std::io;
 
 use bincode::config::{Configuration, Limit, LittleEndian, Varint};
-use bytes::{BufMut, BytesMut};
+use bytes::{Buf, BufMut, BytesMut};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use tokio::io::{AsyncRead, AsyncReadExt};
-use tokio_util::codec::{Decoder, LengthDelimitedCodec};
 
 /// The version of the wire protocol.
 pub const VERSION: u32 = 1;
@@ -86,21 +85,26 @@ fn decode_whole<T: DeserializeOwned>(body: &[u8]) -> Result<T, FrameError> {
     }
 }
 
-/// Takes the first whole frame off `buffer`, if there is one.
-fn split(buffer: &mut BytesMut, limit: usize) -> Result<Option<BytesMut>, FrameError> {
+/// Decodes the first whole frame where it lies, if there is one, and takes it off `buffer`.
+fn take<T>(
+    buffer: &mut BytesMut,
+    limit: usize,
+    decode: impl FnOnce(&[u8]) -> Result<T, FrameError>,
+) -> Result<Option<T>, FrameError> {
     let Some(size) = buffer.first_chunk().map(|length| u32::from_be_bytes(*length) as usize) else {
         return Ok(None);
     };
     if size > limit {
         return Err(FrameError::TooLong { size, limit });
     }
-    // Given only whole frames, the codec has no state to keep between calls.
-    if buffer.len() < 4 + size { Ok(None) } else { Ok(LengthDelimitedCodec::new().decode(buffer)?) }
+    let Some(decoded) = buffer.get(4..4 + size).map(decode) else { return Ok(None) };
+    buffer.advance(4 + size);
+    decoded.map(Some)
 }
 
 /// Takes one message off `buffer`, if a whole one has arrived.
 pub fn decode<M: DeserializeOwned>(buffer: &mut BytesMut) -> Result<Option<Stamped<M>>, FrameError> {
-    split(buffer, MAX_FRAME)?.map(|body| decode_whole(&body)).transpose()
+    take(buffer, MAX_FRAME, decode_whole)
 }
 
 /// Takes a connection's first frame off `buffer`, if all of it has arrived.
@@ -108,15 +112,13 @@ pub fn decode_greeting<M: DeserializeOwned>(buffer: &mut BytesMut) -> Result<Opt
     if buffer.get(4..8).is_some_and(|magic| magic != MAGIC) {
         return Err(FrameError::Foreign);
     }
-    let Some(body) = split(buffer, MAX_GREETING)? else { return Ok(None) };
-    let Ok(((MAGIC, version), used)) = bincode::serde::borrow_decode_from_slice::<([u8; 4], u32), _>(&body, CONFIG)
-    else {
-        return Err(FrameError::Foreign);
-    };
-    if version != VERSION {
-        return Err(FrameError::Version(version));
-    }
-    decode_whole(&body[used..]).map(Some)
+    take(buffer, MAX_GREETING, |body| {
+        match bincode::serde::borrow_decode_from_slice::<([u8; 4], u32), _>(body, CONFIG) {
+            Ok(((MAGIC, VERSION), used)) => decode_whole(&body[used..]),
+            Ok(((MAGIC, version), _)) => Err(FrameError::Version(version)),
+            _ => Err(FrameError::Foreign),
+        }
+    })
 }
 
 /// Reads until `decode` finds a frame. `None` is a close between two frames.

@@ -111,6 +111,8 @@ keywords! {
 }
 
 impl Kind {
+    pub const ALL: &[Self] = <Self as strum::VariantArray>::VARIANTS;
+
     pub fn is_message(self) -> bool {
         !matches!(self, Self::Activation | Self::Update | Self::Operation)
     }

@@ -37,3 +37,20 @@ impl Stream {
         generator
     }
 }
+
+/// A stream that takes no room until something is drawn from it. Most amoebots never draw.
+pub struct Dormant {
+    stream: Stream,
+    seed: u64,
+    generator: Option<Box<Generator>>,
+}
+
+impl Dormant {
+    pub fn new(stream: Stream, seed: u64) -> Self {
+        Self { stream, seed, generator: None }
+    }
+
+    pub fn get(&mut self) -> &mut Generator {
+        self.generator.get_or_insert_with(|| Box::new(self.stream.of(self.seed)))
+    }
+}

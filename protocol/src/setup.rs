@@ -257,3 +257,12 @@ pub struct Setup {
     /// Indexed by amoebot.
     pub placements: Vec<Placement>,
 }
+
+impl Setup {
+    /// So that the next one can be popped.
+    pub fn crashes_from_last(&self) -> Vec<Crash> {
+        let mut crashes = self.crashes.clone();
+        crashes.sort_by_key(|crash| std::cmp::Reverse(crash.at));
+        crashes
+    }
+}

@@ -56,9 +56,13 @@ impl DelayRule {
         Self { from: amoebots, kinds: vec![Kind::Activation, Kind::Update, Kind::Operation], ..Self::new(delay) }
     }
 
-    pub fn matches(&self, kind: Kind, to: Option<AmoebotId>, now: Micros) -> bool {
-        (if self.kinds.is_empty() { kind.is_message() } else { self.kinds.contains(&kind) })
-            && (self.to.is_empty() || to.is_some_and(|to| self.to.contains(&to)))
+    pub fn covers(&self, kind: Kind) -> bool {
+        if self.kinds.is_empty() { kind.is_message() } else { self.kinds.contains(&kind) }
+    }
+
+    /// For something of a kind that the rule covers.
+    pub fn matches(&self, to: Option<AmoebotId>, now: Micros) -> bool {
+        (self.to.is_empty() || to.is_some_and(|to| self.to.contains(&to)))
             && self.after.0 <= now
             && self.until.is_none_or(|until| now < until.0)
     }

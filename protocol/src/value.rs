@@ -20,7 +20,9 @@ pub const LOCK: u8 = 1;
 pub const FIRST_DECLARED: u8 = 2;
 
 /// The values of the variables that one Read asked for, in the order of their indices.
-pub type Values = SmallVec<[Value; 4]>;
+///
+/// With more inline, every message and event would be too large to move without a call.
+pub type Values = SmallVec<[Value; 3]>;
 
 /// The value of one variable of public memory.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -156,6 +158,7 @@ pub struct VariableSet(u64);
 
 impl VariableSet {
     pub const EMPTY: Self = Self(0);
+    pub const ALL: Self = Self(u64::MAX);
 
     pub const fn of(variable: u8) -> Self {
         Self(1 << (variable & 63))

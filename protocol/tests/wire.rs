@@ -74,6 +74,9 @@ fn messages_of_the_server_have_their_documented_bytes() {
     golden(0, ToNode::Prepare(Box::new(Change { table, opened, ends_movement: true })), &prepare);
     golden(0, ToNode::Refused("no".into()), "00 00 02 6e 6f");
     golden(0, ToNode::Bye(None), "00 0b 00");
+    golden(0, ToNode::Hold(true), "00 0f 01");
+    golden(0, ToNode::Delay("1s".parse().unwrap()), "00 10 02 31 73");
+    golden(0, ToServer::AnySpace, "00 0d");
     golden(0, ToServer::Move(Move::Pull(port)), "00 02 02 01 02");
     golden(0, ToServer::Passive { sent: 1, received: 2 }, "00 03 01 02");
 }

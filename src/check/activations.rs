@@ -83,9 +83,7 @@ impl Checker {
         let acted = *verdict != Verdict::Disabled;
         let expected = if acted { Activity::Executing } else { Activity::Evaluating };
         require!(self[id].activity == expected && self[id].pending.is_none(), Order, "amoebot {id} rests out of turn");
-        if let Some((.., arrival)) = &self[id].arrived {
-            require!(false, Write, "amoebot {id} received a Write and did not apply it"; arrival);
-        }
+        self.require_write_applied(id)?;
         if self.concurrency != Concurrency::Asynchronous
             && let Some(sent) = self.unlanded_write(id)
         {

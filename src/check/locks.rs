@@ -15,10 +15,10 @@ impl Checker {
     }
 
     pub(super) fn lock(&mut self, id: AmoebotId, pending: &Pending, locked: &Locked) -> Ruling {
-        let call = &pending.call;
+        let call = &pending.call();
         let members = self.members(id, locked);
         require!(members.len() == locked.links.len() + 1, Lock, "the lock set of amoebot {id} lacks the caller, or names a stranger"; call);
-        for persistent in self.members(id, &Locked { own: true, links: pending.links.clone() }) {
+        for persistent in self.members(id, &Locked { own: true, links: pending.links[..].into() }) {
             require!(members.contains(&persistent) || self.has_crashed(persistent), Lock, "amoebot {id} has not locked its persistent neighbour {persistent}"; call);
         }
         let mut world = self.executor.world_mut();

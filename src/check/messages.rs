@@ -187,6 +187,13 @@ impl Checker {
         Ok(())
     }
 
+    pub(super) fn require_write_applied(&self, id: AmoebotId) -> Ruling {
+        if let Some((.., arrival)) = &self[id].arrived {
+            require!(false, Write, "amoebot {id} received a Write and did not apply it"; arrival);
+        }
+        Ok(())
+    }
+
     pub(super) fn unlanded_write(&self, id: AmoebotId) -> Option<&Record> {
         self.living_channels(id).flat_map(|channel| &channel.travelling).find(|sent| is_write(sent))
     }
@@ -200,10 +207,8 @@ impl Checker {
     }
 
     pub(super) fn require_nothing_on_its_way(&self) -> Ruling {
-        for (subject, id) in self.amoebots.iter().zip(0..).filter(|(_, id)| !self.has_crashed(*id)) {
-            if let Some((.., arrival)) = &subject.arrived {
-                require!(false, Write, "amoebot {id} received a Write and did not apply it"; arrival);
-            }
+        for id in self.executor.world().ids().filter(|id| !self.has_crashed(*id)) {
+            self.require_write_applied(id)?;
             self.living_channels(id)
                 .try_for_each(|channel| channel.require_empty(Rule::Termination, "the run terminates"))?;
         }

@@ -56,6 +56,7 @@ impl Checker {
             let world = self.executor.world();
             world.near(movers.iter().flat_map(|mover| world[*mover].sites()).chain([site]))
         };
+        near.iter().for_each(|id| self[*id].ports = None);
         self.lapse_locks(&near);
         self.changed(&near);
         taker.map_or(Ok(()), |taker| self.require_isolation(taker))

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use amoebot_protocol::{
-    AmoebotId, LinkId,
-    event::Phase,
+    AmoebotId, LinkId, Micros,
+    event::{Event, Phase},
     operation::{Failure, Operation, Reply},
     peer::PeerMessage,
+    port::PortTable,
     trace::Record,
     value::{LOCK, Value},
 };
@@ -17,11 +18,12 @@ use super::{Activity, Checker, Rule, Ruling, Violation, require};
 /// An operation in progress, and what has been true since it was called.
 pub(super) struct Pending {
     pub(super) operation: Operation,
-    pub(super) call: Record,
+    /// The clock and the time of the call, and the caller.
+    stamp: (u64, Micros, AmoebotId),
     /// The amoebot that it addresses: the caller, or whoever was behind the port at the call.
     pub(super) target: Option<AmoebotId>,
     /// For a Lock, the links at the call.
-    pub(super) links: SmallVec<[LinkId; 8]>,
+    pub(super) links: Vec<LinkId>,
     truths: SmallVec<[Reply; 1]>,
     wrong_shape: bool,
     in_handover: bool,
@@ -38,6 +40,12 @@ pub(super) struct Pending {
 }
 
 impl Pending {
+    /// The event of the call, as evidence.
+    pub(super) fn call(&self) -> Record {
+        let (clock, us, id) = self.stamp;
+        Record { clock, us, by: Some(id), event: Event::Call(self.operation.clone()) }
+    }
+
     pub(super) fn hear(&mut self, from: AmoebotId, message: &PeerMessage) {
         match (&self.operation, message) {
             _ if self.target != Some(from) => {}
@@ -58,7 +66,7 @@ impl Pending {
 impl Checker {
     pub(super) fn call(&mut self, id: AmoebotId, operation: &Operation, record: &Record) -> Ruling {
         if let Some(earlier) = &self[id].pending {
-            require!(false, Order, "amoebot {id} calls an operation while another is in progress"; &earlier.call);
+            require!(false, Order, "amoebot {id} calls an operation while another is in progress"; &earlier.call());
         }
         self.require_flushes_explained(id)?;
         if self[id].activity != Activity::Executing {
@@ -82,12 +90,12 @@ impl Checker {
         let is_expanded = world[id].tail.is_some();
         let pending = Pending {
             operation: operation.clone(),
-            call: record.clone(),
+            stamp: (record.clock, record.us, id),
             target: operation.port().map_or(Some(id), |port| world.behind(id, port)),
             links: if *operation == Operation::Lock {
                 world.neighbours(id).iter().filter_map(|peer| self.link_to(id, *peer)).collect()
             } else {
-                SmallVec::new()
+                Vec::new()
             },
             truths: SmallVec::new(),
             wrong_shape: match operation {
@@ -125,17 +133,29 @@ impl Checker {
         }
     }
 
+    fn ports(&mut self, id: AmoebotId) -> Arc<PortTable> {
+        let table = self[id].ports.take().unwrap_or_else(|| {
+            let mut table = PortTable::default();
+            self.executor.world().fill_ports(id, |neighbour| self.link_to(id, neighbour), &mut table);
+            Arc::new(table)
+        });
+        self[id].ports.insert(table).clone()
+    }
+
     /// Notes what is true now for the operation that `id` has in progress.
     fn refresh(&mut self, id: AmoebotId) {
+        let ports = self[id]
+            .pending
+            .as_ref()
+            .is_some_and(|pending| matches!(pending.operation, Operation::Snapshot))
+            .then(|| self.ports(id));
         let Some(pending) = &self[id].pending else { return };
         let world = self.executor.world();
         let behind = pending.operation.port().map_or(Some(id), |port| world.behind(id, port));
         let cut_off = behind.is_none() || behind != pending.target;
         let truth = match pending.operation {
             Operation::Connected(_) => Some(Reply::Connected(behind.is_some())),
-            Operation::Snapshot => {
-                Some(Reply::Ports(Arc::new(world.port_table(id, |neighbour| self.link_to(id, neighbour)))))
-            }
+            Operation::Snapshot => ports.map(Reply::Ports),
             Operation::Read { variables, .. } => {
                 behind.filter(|_| !cut_off).map(|target| Reply::Values(world[target].memory.read(variables)))
             }
@@ -150,7 +170,9 @@ impl Checker {
         if let Some(pending) = &mut subject.pending {
             pending.cut_off |= cut_off;
             pending.site_taken |= site_taken;
-            pending.truths.extend(truth.filter(|truth| !pending.truths.contains(truth)));
+            if let Some(truth) = truth.filter(|truth| !pending.truths.contains(truth)) {
+                pending.truths.push(truth);
+            }
         }
     }
 
@@ -163,30 +185,30 @@ impl Checker {
             ));
         };
         self.require_flushes_explained(id)?;
-        let call = &pending.call;
+
         match (&pending.operation, reply) {
             (_, Reply::Failed(failure)) => self.require_cause(id, &pending, *failure)?,
             (Operation::Connected(_) | Operation::Snapshot, _) => {
-                require!(pending.truths.contains(reply), Connected, "the answer to amoebot {id} was at no instant of the call true"; call);
+                require!(pending.truths.contains(reply), Connected, "the answer to amoebot {id} was at no instant of the call true"; &pending.call());
             }
             (Operation::Read { .. }, Reply::Values(_))
                 if pending.target.is_some_and(|target| self.has_crashed(target)) => {}
             (Operation::Read { port, .. }, _) => {
-                require!(pending.truths.contains(reply), Read, "amoebot {id} reads a value that was not there at any instant of the call"; call);
-                require!(port.is_none() || self.is_atomic || pending.answer.as_ref() == Some(reply), Read, "amoebot {id} reads a value that no answer brought it"; call);
+                require!(pending.truths.contains(reply), Read, "amoebot {id} reads a value that was not there at any instant of the call"; &pending.call());
+                require!(port.is_none() || self.is_atomic || pending.answer.as_ref() == Some(reply), Read, "amoebot {id} reads a value that no answer brought it"; &pending.call());
             }
             (Operation::Write { .. }, Reply::Done) => {
-                require!(pending.has_effect, Write, "a Write of amoebot {id} succeeds without having been sent or applied"; call)
+                require!(pending.has_effect, Write, "a Write of amoebot {id} succeeds without having been sent or applied"; &pending.call())
             }
             (movement, Reply::Done) if movement.is_movement() => {
-                require!(pending.has_effect, Movement, "a movement of amoebot {id} succeeds without having happened"; call)
+                require!(pending.has_effect, Movement, "a movement of amoebot {id} succeeds without having happened"; &pending.call())
             }
             (Operation::Lock, Reply::Locked(locked)) => self.lock(id, &pending, locked)?,
             (Operation::Random, Reply::Random(bits)) => {
                 self.serial.iter_mut().for_each(|serial| serial.drew(id, *bits))
             }
             (Operation::Unlock(_), Reply::Done) => {}
-            _ => require!(false, Order, "the reply does not fit the operation"; call),
+            _ => require!(false, Order, "the reply does not fit the operation"; &pending.call()),
         }
         if let (Operation::Expand(_), Reply::Failed(failure)) = (&pending.operation, reply) {
             let has_collided = *failure == Failure::Occupied && pending.target.is_none();
@@ -197,13 +219,13 @@ impl Checker {
     }
 
     fn require_cause(&self, id: AmoebotId, pending: &Pending, failure: Failure) -> Ruling {
-        let Pending { operation, call, .. } = pending;
+        let operation = &pending.operation;
         match operation {
             Operation::Write { .. } => {
-                require!(!pending.has_effect, Write, "a Write of amoebot {id} fails although it was sent"; call)
+                require!(!pending.has_effect, Write, "a Write of amoebot {id} fails although it was sent"; &pending.call())
             }
             _ => {
-                require!(!pending.has_effect && (!operation.is_movement() || pending.in_handover || self[id].motion.is_none()), Movement, "a movement of amoebot {id} fails although it took place"; call)
+                require!(!pending.has_effect && (!operation.is_movement() || pending.in_handover || self[id].motion.is_none()), Movement, "a movement of amoebot {id} fails although it took place"; &pending.call())
             }
         }
         let is_handover = matches!(operation, Operation::Pull(_) | Operation::Push(_));
@@ -229,7 +251,7 @@ impl Checker {
                     && (self.locks_were_kept || self.holds_locks(id) || self.findings.crashes > 0)
             }
         };
-        require!(has_cause, Failure, "amoebot {id} gets a {failure} without its cause"; call);
+        require!(has_cause, Failure, "amoebot {id} gets a {failure} without its cause"; &pending.call());
         Ok(())
     }
 

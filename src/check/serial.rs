@@ -140,7 +140,7 @@ impl Serial {
         hidden.retain(|neighbour| !members.contains(neighbour));
         let lot = self.labels.iter().position(|known| *known == label).unwrap_or(0);
         self.executor.set_draws(Draws::Given(draws));
-        let (verdict, deed) = self.executor.activate(Turn { id, lot, hidden, traced: true });
+        let (verdict, deed) = self.executor.activate(Turn { id, lot, hidden: hidden.into_vec(), traced: true });
         require!(deed.label == Some(&label), Serializable, "amoebot {id} ran {label:?}, but one at a time it runs {:?}", deed.label.unwrap_or("nothing"); &lock);
         let replayed_writes = deed.events.into_iter().filter_map(|event| match event {
             (Some(target), Event::Memory { variable, value }) => Some((target, variable, value)),

@@ -81,7 +81,7 @@ impl Graph {
                         continue;
                     }
                     executor.set_draws(Draws::Random(Box::new(Stream::Algorithm(sample).of(seed))));
-                    let (verdict, deed) = executor.activate(Turn { id, lot, hidden: hidden.clone(), traced: true });
+                    let (verdict, deed) = executor.activate(Turn { id, lot, hidden: hidden.to_vec(), traced: true });
                     if verdict == Verdict::Disabled {
                         continue;
                     }

@@ -31,7 +31,9 @@ impl Browser {
         if let Err(cause) = &started {
             assert!(env::var_os("AMOEBOT_REQUIRE_BROWSER").is_none(), "{cause}");
             // Written directly, since the harness hides what a passing test prints.
-            writeln!(io::stderr(), "SKIPPED {}: {cause}", thread::current().name().unwrap()).unwrap();
+            io::stderr()
+                .write_all(format!("SKIPPED {}: {cause}\n", thread::current().name().unwrap()).as_bytes())
+                .unwrap();
         }
         started.ok()
     }

@@ -29,6 +29,25 @@ fn version_1_traces_pass_the_checker() {
 }
 
 #[test]
+fn version_2_files_bring_their_graph_and_a_version_1_trace_opens_in_the_viewer() {
+    let folder = Folder::new();
+    for name in ["v2/graph.jsonl.gz", "v2/failure.json", "v1/run.jsonl.gz"] {
+        folder.write(&name.replace('/', "-"), std::fs::read(sample(name)).unwrap());
+    }
+    let findings = folder.run("check v2-graph.jsonl.gz --json").exits(0).json();
+    assert!(findings["complete"] == true && findings["guards_checked"] == true, "{findings}");
+    let replayed = folder.run("replay v2-failure.json --json").exits(1).json();
+    assert!(replayed["exact"] == true && replayed["amoebots"][0]["node"].is_string(), "{replayed}");
+    for (name, edges) in [("v2-graph.jsonl.gz", 15), ("v1-run.jsonl.gz", 0)] {
+        let run = crate::watched::Watched::start(folder.command(&format!("view {name}"))).get("run");
+        assert_eq!(
+            (run["edges"].as_array().unwrap().len(), &run["verdict"]),
+            (edges, &"The run ends: terminated.".into())
+        );
+    }
+}
+
+#[test]
 fn a_failure_that_was_edited_beyond_the_limits_is_refused() {
     let folder = copied(&["failure.json"]);
     let saved: serde_json::Value =

@@ -47,7 +47,9 @@ fn a_real_swarm_is_paused_stepped_inspected_sped_up_and_watched_to_its_hexagon()
     browser.shows("#legend", "retired (18)");
     assert_eq!(moves(), 444);
 
-    // The page has stayed up, and has become the run's replay.
+    // The page has stayed up, opens at the result, and has become the run's replay.
+    browser.open(&swarm.address);
+    browser.shows("#legend", "retired (18)");
     browser.press("#slider", HOME);
     browser.shows("#legend", "idle (18)");
     browser.has_a_clean_console();

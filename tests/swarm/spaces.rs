@@ -116,6 +116,7 @@ fn edge_lists_as_people_save_them_give_the_clean_files_result() {
         "1 2 {}\n2 3 {'weight': 2, 'x': 1}\n3 1 {}\n3 4 {}\n",
         "1 2 0.5\n2 3 1\n3 1 1\n3 4 7\n",
         "1 -- 2\n2 -- 3\n3 -- 1\n3 -- 4\n",
+        "sep=;\n1.0e+00;2E+00\n2;3\n3;1\n3;4\n",
     ] {
         assert_eq!(result(saved.as_bytes()), clean, "{saved}");
     }
@@ -134,6 +135,7 @@ fn what_does_not_fit_a_space_is_refused_with_its_cause() {
         ("1 2\n3\n", "", "line 2: an edge needs two nodes"),
         ("1 2 3 4\n", "", "line 1: an edge is two nodes"),
         ("1,2\n#REF!,2\n", "", "line 2: a cell holds a spreadsheet's error"),
+        ("1,2\nNaN,2\n2,3\n", "", "line 2: \"NaN\" is the only node that is not a number"),
         ("# nothing\n", "", "no edges"),
         (&star, "", "line 33: node \"0\" has more edges than the limit of 32"),
         ("1 2\n3 4\n", "", "node 3 is disconnected"),

@@ -105,6 +105,7 @@ pub(crate) fn overview(recording: &Recording, is_live: bool) -> serde_json::Valu
         "states": stage.state_names(),
         "pointers": Vec::from_iter(stage.pointers.iter().map(|variable| declaration.variable_name(*variable as u8))),
         "live": is_live,
+        "watched": recording.was_live(),
         "length": tape.map(|tape| tape.len()),
         "marks": Vec::from_iter(marks.iter().step_by(marks.len() / MAX_SHOWN_MARKS + 1).map(|mark| mark.at)),
         "verdict": recording.verdict,

@@ -74,11 +74,11 @@ impl Recording {
             return Err(format!("the viewer takes at most {MAX_EVENTS} events"));
         }
         self.latest.apply(&self.stage, record);
-        if self.latest.at % self.sample_period == 0 {
+        if self.latest.at.is_multiple_of(self.sample_period) {
             self.samples.push(Sample::of(&self.latest));
             if self.samples.len() > MAX_SAMPLES {
                 self.sample_period *= 2;
-                self.samples.retain(|sample| sample.at % self.sample_period == 0);
+                self.samples.retain(|sample| sample.at.is_multiple_of(self.sample_period));
             }
         }
         if matches!(record.event, Event::End { .. }) {
@@ -102,6 +102,10 @@ impl Recording {
             }
             recent.push_back(record.clone());
         }
+    }
+
+    pub(crate) fn was_live(&self) -> bool {
+        !self.recent.is_empty()
     }
 
     pub fn mark(&mut self, mark: Mark) {

@@ -94,7 +94,7 @@ impl Tape {
         self.offsets.push(self.bytes.len());
         self.partners.push(0);
         self.index(stage, record);
-        if after.at % KEYFRAME_EVENTS.max(KEYFRAME_EVENTS_PER_AMOEBOT * after.figures.len() as u64) == 0 {
+        if after.at.is_multiple_of(KEYFRAME_EVENTS.max(KEYFRAME_EVENTS_PER_AMOEBOT * after.figures.len() as u64)) {
             self.keyframes.push(after.clone());
         }
         Ok(())

@@ -6,7 +6,7 @@
  *   leaving?: Spot, collided?: Spot, locked?: boolean, acting?: boolean, crashed?: boolean}} Body
  * @typedef {{at: number, text: string, amoebots: number[]}} Mark
  * @typedef {{algorithm: string, amoebots: number, seed: string, seedAmoebot: number | null, engine: string,
- *   space: string, edges: [Spot, Spot][], states: string[], pointers: string[], live: boolean,
+ *   space: string, edges: [Spot, Spot][], states: string[], pointers: string[], live: boolean, watched: boolean,
  *   length: number | null, marks: number[], verdict: string | null, opening: Mark | null, story: string[]}} Run
  * @typedef {{from: Spot, to: Spot, neighbour: number | null}} Port
  * @typedef {{id: number, head: string, tail: string | null, direction: number, chirality: string, activity: string,

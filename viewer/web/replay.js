@@ -16,7 +16,7 @@ const SHORTEST_TICK_MS = 50;
 export function startReplay(page, length) {
   const { run } = page;
   /** Steps pile up here while a request is under way. */
-  let wish = { at: run.opening?.at ?? page.frame?.at ?? 0, by: 0, unit: "event" };
+  let wish = { at: run.opening?.at ?? (run.watched ? length : 0), by: 0, unit: "event" };
   /** Counts starts and stops, so that it is odd while playing. */
   let plays = 0;
   const lanes = createLanes(page);
@@ -88,6 +88,7 @@ export function startReplay(page, length) {
     const at = Number(/clock (\d+)\)?\.$/.exec(text)?.[1] ?? length);
     return element("li", Object.assign(element("button", text), { value: at, onclick: () => seek(at) }));
   }));
+  if (page.samples.every(({ moves }) => moves === 0)) control("unit").value = "action";
   if (run.opening) control("unit").value = "event";
   lanes.include(run.opening?.amoebots ?? (page.selected === null ? [] : [page.selected]));
   page.showControls("replay");

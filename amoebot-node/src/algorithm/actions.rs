@@ -39,7 +39,7 @@ impl<L: ActionList> Actions<L> {
 
     /// Adds an action whose guard holds when it finds something, which the operations then get.
     pub fn action_with<T, G, O>(
-        mut self,
+        self,
         label: &'static str,
         guard: G,
         operations: O,
@@ -49,8 +49,25 @@ impl<L: ActionList> Actions<L> {
         G: AsyncFn(&mut View) -> Result<Option<T>> + Send + Sync + 'static,
         O: AsyncFn(&mut Amoebot, T) -> Result<()> + Send + Sync + 'static,
     {
-        let list = Link { earlier: self.list, index: self.labels.len(), label, guard, operations };
-        self.labels.push(label);
+        self.sharing_a_guard([label], |_| 0, guard, operations)
+    }
+
+    /// Adds actions whose guards exclude each other and read the same, so that one evaluation serves all.
+    /// `which` tells from what was found whose guard holds.
+    pub(crate) fn sharing_a_guard<const N: usize, T, G, O>(
+        mut self,
+        labels: [&'static str; N],
+        which: fn(&T) -> usize,
+        guard: G,
+        operations: O,
+    ) -> Actions<impl ActionList + use<L, N, T, G, O>>
+    where
+        T: 'static,
+        G: AsyncFn(&mut View) -> Result<Option<T>> + Send + Sync + 'static,
+        O: AsyncFn(&mut Amoebot, T) -> Result<()> + Send + Sync + 'static,
+    {
+        let list = Link { earlier: self.list, index: self.labels.len(), labels, which, guard, operations };
+        self.labels.extend(labels);
         Actions { labels: self.labels, ordered: self.ordered, list }
     }
 
@@ -87,15 +104,16 @@ impl Attempt for () {
     }
 }
 
-struct Link<L, G, O> {
+struct Link<L, const N: usize, T, G, O> {
     earlier: L,
     index: usize,
-    label: &'static str,
+    labels: [&'static str; N],
+    which: fn(&T) -> usize,
     guard: G,
     operations: O,
 }
 
-impl<L, T, G, O> Attempt for Link<L, G, O>
+impl<L, const N: usize, T, G, O> Attempt for Link<L, N, T, G, O>
 where
     L: Attempt,
     G: AsyncFn(&mut View) -> Result<Option<T>>,
@@ -116,10 +134,11 @@ where
             // A failure with nothing changed would recur for ever, so that guard is just false.
             Err(ActionError::Failed(_)) => return amoebot.is_stale().then_some(Verdict::Disabled),
             Err(ActionError::Fault(cause)) => {
-                return Some(Verdict::Fault(format!("the guard of {}: {cause}", self.label)));
+                return Some(Verdict::Fault(format!("the guard of {}: {cause}", self.labels.join(" and "))));
             }
         };
-        amoebot.begin(self.label).await;
-        Some(ActionError::verdict(self.label, (self.operations)(amoebot, found).await))
+        let label = self.labels[(self.which)(&found)];
+        amoebot.begin(label).await;
+        Some(ActionError::verdict(label, (self.operations)(amoebot, found).await))
     }
 }

@@ -14,7 +14,7 @@ use amoebot_protocol::{
 };
 
 use super::{Direction, Neighbour, Port, Ports, Readable, Storable, Var};
-use crate::host::Host;
+use crate::host::{Host, Immediate};
 
 /// An action is a finite sequence of operations; this many are taken for an endless one.
 const MAX_OPERATIONS: u32 = 100_000;
@@ -59,12 +59,20 @@ pub struct View {
 
 impl View {
     /// `Connected(p)`: whether a neighbour is connected through `port`.
+    #[inline]
     pub async fn connected(&mut self, port: Port) -> Result<bool> {
+        if let Some(host) = self.immediate() {
+            return Ok(host.connected(port.0));
+        }
         Ok(matches!(self.call(Operation::Connected(port.0)).await?, Reply::Connected(true)))
     }
 
     /// `Connected()`: a snapshot of all ports.
+    #[inline]
     pub async fn ports(&mut self) -> Result<Ports> {
+        if let Some(table) = self.immediate().map(Immediate::ports) {
+            return Ok(Ports { table, host: self.host.clone() });
+        }
         match self.call(Operation::Snapshot).await? {
             Reply::Ports(table) => Ok(Ports { table, host: self.host.clone() }),
             other => Err(unexpected(&other)),
@@ -84,6 +92,7 @@ impl View {
     }
 
     /// As [`read`](Self::read), with `None` in place of a `disconnect-failure`.
+    #[inline]
     pub async fn try_read<R: Readable>(&mut self, port: Port, variables: R) -> Result<Option<R::Output>> {
         match self.read(port, variables).await {
             Err(ActionError::Failed(Failure::Disconnect)) => Ok(None),
@@ -93,7 +102,7 @@ impl View {
 
     /// Names the port that leaves the head in this direction.
     pub fn head_port(&self, direction: Direction) -> Port {
-        Port(Edge { site: self.host.outline().head, direction: direction.0 })
+        Port(Edge { site: self.host.head(), direction: direction.0 })
     }
 
     /// Names the port that has this label now: 0 to 5 if contracted, 0 to 9 if expanded.
@@ -107,8 +116,24 @@ impl View {
         declared.unwrap_or_else(|| panic!("no parameter {name:?} is declared")).value
     }
 
+    /// Counts an operation, unless it has to go through `call`.
+    #[inline]
+    fn immediate(&mut self) -> Option<&dyn Immediate> {
+        let host = self.host.immediate().filter(|_| self.operations < MAX_OPERATIONS)?;
+        self.operations += 1;
+        Some(host)
+    }
+
+    #[inline]
     async fn read_from<R: Readable>(&mut self, port: Option<Edge>, wanted: R) -> Result<R::Output> {
         let variables = wanted.variables();
+        if self.operations < MAX_OPERATIONS
+            && let Some(memory) = self.host.peek(port, variables)
+            && let Some(values) = wanted.pick(VariableSet::ALL, &memory)
+        {
+            self.operations += 1;
+            return Ok(values);
+        }
         match self.call(Operation::Read { port, variables }).await? {
             Reply::Values(values) => wanted.pick(variables, &values).ok_or_else(|| self.mistyped(variables)),
             other => Err(unexpected(&other)),
@@ -141,6 +166,7 @@ impl View {
         })
     }
 
+    #[inline]
     pub(crate) async fn begin(&mut self, label: &'static str) {
         if self.host.begin(label).is_pending() {
             poll_fn(|_| self.host.resume()).await;
@@ -214,11 +240,21 @@ impl Amoebot {
 
     /// `Expand(p)`. Fails with `Shape`, `Handover` or `Occupied`.
     pub async fn expand(&mut self, port: Port) -> Result<()> {
+        if !self.declaration.assumptions.stationary
+            && let Some(host) = self.immediate()
+        {
+            return Ok(host.expand(port.0)?);
+        }
         self.start_moving(Operation::Expand(port.0)).await
     }
 
     /// `Contract(v)`: leaves the given end. Fails with `Shape` or `Handover`.
     pub async fn contract(&mut self, out_of: End) -> Result<()> {
+        if !self.declaration.assumptions.stationary
+            && let Some(host) = self.immediate()
+        {
+            return Ok(host.contract(out_of)?);
+        }
         self.start_moving(Operation::Contract(out_of)).await
     }
 
@@ -251,14 +287,20 @@ impl Amoebot {
     }
 
     /// A uniform random number in `0.0..1.0`.
+    #[inline]
     pub async fn random(&mut self) -> Result<f64> {
-        match self.call(Operation::Random).await? {
-            Reply::Random(bits) => Ok((bits >> 11) as f64 / (1u64 << 53) as f64),
-            other => Err(unexpected(&other)),
-        }
+        let bits = match self.immediate() {
+            Some(host) => host.random(),
+            None => match self.call(Operation::Random).await? {
+                Reply::Random(bits) => bits,
+                other => return Err(unexpected(&other)),
+            },
+        };
+        Ok((bits >> 11) as f64 / (1u64 << 53) as f64)
     }
 
     /// A uniform random number in `0..bound`.
+    #[inline]
     pub async fn random_below(&mut self, bound: usize) -> Result<usize> {
         Ok((self.random().await? * bound as f64) as usize)
     }

@@ -125,6 +125,12 @@ impl Contact<'_> {
         self.known.other_end.map(|direction| self.to_mine(Direction(direction)))
     }
 
+    /// Whether the neighbour is expanded.
+    pub fn is_expanded(self) -> bool {
+        self.ports.host.notice_shapes();
+        self.known.other_end.is_some()
+    }
+
     /// Whether the neighbour's chirality is the opposite of this amoebot's.
     pub fn is_mirrored(self) -> bool {
         self.known.mirrored

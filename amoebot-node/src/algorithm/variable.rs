@@ -95,7 +95,8 @@ macro_rules! choice {
                 $crate::algorithm::Value::name(match self { $(Self::$variant => $text),+ })
             }
 
-            fn from_value(value: &$crate::algorithm::Value) -> ::std::option::Option<Self> {
+            #[inline]
+fn from_value(value: &$crate::algorithm::Value) -> ::std::option::Option<Self> {
                 let $crate::algorithm::Value::Text(text) = value else { return None };
                 match text.as_str() {
                     $($text => Some(Self::$variant),)+
@@ -200,6 +201,7 @@ impl<T: Storable> Readable for Var<T> {
         VariableSet::of(self.0)
     }
 
+    #[inline(always)]
     fn pick(self, asked: VariableSet, values: &[Value]) -> Option<T> {
         T::from_value(values.get(asked.position(self.0))?)
     }
@@ -214,7 +216,8 @@ macro_rules! readable_tuples {
                 VariableSet::EMPTY$(.union(self.$field.variables()))+
             }
 
-            fn pick(self, asked: VariableSet, values: &[Value]) -> Option<Self::Output> {
+            #[inline(always)]
+fn pick(self, asked: VariableSet, values: &[Value]) -> Option<Self::Output> {
                 Some(($(self.$field.pick(asked, values)?,)+))
             }
         }

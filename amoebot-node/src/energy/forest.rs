@@ -30,7 +30,7 @@ pub(super) struct Link(End, Direction);
 impl Link {
     /// The neighbour's port that faces this one.
     fn back_from(contact: Contact<'_>) -> Self {
-        Self(if contact.other_end().is_some() { contact.meets() } else { End::Tail }, contact.facing())
+        Self(if contact.is_expanded() { contact.meets() } else { End::Tail }, contact.facing())
     }
 }
 

@@ -10,7 +10,7 @@
 use amoebot_protocol::setup::{Concurrency, Fairness, Site};
 
 use crate::{
-    algorithm::{Actions, Algorithm, Amoebot, Configuration, Direction, EXPANDED, End, Ports, Result},
+    algorithm::{Actions, Algorithm, Amoebot, Configuration, Contact, Direction, EXPANDED, End, Ports, Result},
     memory,
 };
 
@@ -47,22 +47,19 @@ async fn try_a_site(a: &mut Amoebot) -> Result<()> {
         return Ok(());
     }
     a.expand(port).await?;
-    let is_crowded = has_expanded_neighbour(&a.ports().await?);
-    a.write_own(CROWDED, is_crowded).await
+    if has_expanded_neighbour(&a.ports().await?) { a.write_own(CROWDED, true).await?; } Ok(())
 }
 
 fn has_expanded_neighbour(ports: &Ports) -> bool {
-    ports.contacts().any(|contact| contact.other_end().is_some())
+    ports.contacts().any(Contact::is_expanded)
 }
 
 async fn decide(a: &mut Amoebot) -> Result<()> {
-    let mut is_kept = !a.read_own(CROWDED).await?;
-    if is_kept {
-        let ring = Ring::of(&a.ports().await?);
-        let [before, after] = [ring.at_tail, ring.at_head].map(|own| count(own) + count(ring.shared));
-        is_kept = before < 5 && ring.stays_connected() && a.random().await? < a.parameter("lambda").powi(after - before);
-    }
-    a.contract(if is_kept { End::Tail } else { End::Head }).await
+    if a.read_own(CROWDED).await? { a.write_own(CROWDED, false).await?; return a.contract(End::Head).await; }
+let ring = Ring::of(&a.ports().await?);
+let [before, after] = [ring.at_tail, ring.at_head].map(|own| count(own) + count(ring.shared));
+let is_kept = before < 5 && ring.stays_connected() && (a.random().await? < a.parameter("lambda").powi(after - before));
+a.contract(if is_kept { End::Tail } else { End::Head }).await
 }
 
 fn count(sites: impl IntoIterator<Item = bool>) -> i32 {
@@ -82,7 +79,7 @@ impl Ring {
     fn of(ports: &Ports) -> Self {
         let mut ring = Self::default();
         let tail = ports.tail_direction().map_or(0, Direction::number);
-        for contact in ports.contacts().filter(|contact| contact.meets() == End::Tail || contact.other_end().is_none()) {
+        for contact in ports.contacts().filter(|contact| !contact.is_expanded() || contact.meets() == End::Tail) {
             match (contact.end(), (contact.port().direction().number() + 6 - tail) % 6) {
                 (End::Head, 1) => ring.shared[0] = true,
                 (End::Head, 5) => ring.shared[1] = true,

@@ -32,8 +32,7 @@ fn actions(retire: impl AsyncFn(&mut Amoebot) -> Result<()> + Send + Sync + 'sta
         .action_with("α2", shape::finds_parent, shape::follow)
         .action("α3", shape::may_retire, retire)
         .action_with("α4", shape::finds_room, shape::advance)
-        .action_with("α5", finds_child_to_pull, pull_child)
-        .action("α6", async |a| Ok(matches!(look_behind(a).await?, Behind::Nobody)), shape::draw_in_tail) }
+        .sharing_a_guard(["α5", "α6"], |child| usize::from(child.is_none()), may_leave_tail, async |a, child| match child { Some(child) => pull_child(a, child).await, None => shape::draw_in_tail(a).await, }) }
 
 async fn was_pulled(a: &mut View) -> Result<Option<Direction>> {
     let (true, Parent::Handover(parent)) = a.read_own((EXPANDED, PARENT)).await? else { return Ok(None) };
@@ -70,10 +69,9 @@ enum Behind {
     Wait,
 }
 
-async fn finds_child_to_pull(a: &mut View) -> Result<Option<Child>> {
-    let Behind::Contracted(child) = look_behind(a).await? else { return Ok(None) };
-    Ok(Some(child))
-}
+/// The guards of α5, which finds a child to hand the tail to, and of α6, which finds none.
+async fn may_leave_tail(a: &mut View) -> Result<Option<Option<Child>>> { Ok(match look_behind(a).await? {
+Behind::Contracted(child) => Some(Some(child)), Behind::Nobody => Some(None), Behind::Wait => None, }) }
 
 /// What the guards of α5 and α6 ask: is any neighbour idle, and who are the tail-children?
 async fn look_behind(a: &mut View) -> Result<Behind> {

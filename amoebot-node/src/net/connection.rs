@@ -7,23 +7,26 @@ use std::{
 };
 
 use amoebot_protocol::frame::FrameError;
-use tokio::net::TcpStream;
+use tokio::{io::AsyncWrite, net::TcpStream};
 use tokio_util::{
-    bytes::BytesMut,
-    io::{poll_read_buf, poll_write_buf},
+    bytes::{Buf, BytesMut},
+    io::poll_read_buf,
 };
+
+use super::bell::Bell;
 
 const READ_SIZE: usize = 1024;
 
 pub(super) struct Connection {
     pub(super) stream: TcpStream,
+    bell: Bell,
     input: BytesMut,
     pub(super) output: BytesMut,
 }
 
 impl Connection {
     pub(super) fn new(stream: TcpStream) -> Self {
-        Self { stream, input: BytesMut::new(), output: BytesMut::new() }
+        Self { stream, bell: Bell::default(), input: BytesMut::new(), output: BytesMut::new() }
     }
 
     /// `None` is a close between two frames.
@@ -36,9 +39,12 @@ impl Connection {
             if let Some(frame) = decode(&mut self.input)? {
                 return Poll::Ready(Ok(Some(frame)));
             }
-            ready!(self.stream.poll_read_ready(context))?;
-            self.input.reserve(READ_SIZE);
-            if ready!(poll_read_buf(Pin::new(&mut self.stream), context, &mut self.input))? == 0 {
+            let read = self.bell.poll(context, |context| {
+                ready!(self.stream.poll_read_ready(context))?;
+                self.input.reserve(READ_SIZE);
+                poll_read_buf(Pin::new(&mut self.stream), context, &mut self.input)
+            });
+            if ready!(read)? == 0 {
                 return Poll::Ready(if self.input.is_empty() { Ok(None) } else { Err(FrameError::Cut) });
             }
         }
@@ -46,8 +52,10 @@ impl Connection {
 
     pub(super) fn poll_flush(&mut self, context: &mut Context<'_>) -> Poll<io::Result<()>> {
         while !self.output.is_empty() {
-            if ready!(poll_write_buf(Pin::new(&mut self.stream), context, &mut self.output))? == 0 {
-                return Poll::Ready(Err(io::ErrorKind::WriteZero.into()));
+            match ready!(Pin::new(&mut self.stream).poll_write(context, &self.output))? {
+                0 => return Poll::Ready(Err(io::ErrorKind::WriteZero.into())),
+                written if written == self.output.len() => self.output.clear(),
+                written => self.output.advance(written),
             }
         }
         Poll::Ready(Ok(()))

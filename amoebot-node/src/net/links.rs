@@ -22,7 +22,7 @@ use tokio::{
 };
 use tokio_util::bytes::BytesMut;
 
-use super::connection::Connection;
+use super::{bell::Bell, connection::Connection};
 
 /// Connections that have not yet shown a link's secret. Beyond this, the oldest is dropped.
 const MAX_STRANGERS: usize = 64;
@@ -38,6 +38,7 @@ pub(super) type Arrival = (LinkId, AmoebotId, Stamped<PeerMessage>);
 
 pub(super) struct Links {
     listener: TcpListener,
+    doorbell: Bell,
     /// Each with the heartbeats that it has waited.
     strangers: VecDeque<(Connection, u32)>,
     links: Vec<Link>,
@@ -65,7 +66,7 @@ enum State {
 
 impl Links {
     pub(super) fn new(listener: TcpListener) -> Self {
-        Self { listener, strangers: VecDeque::new(), links: Vec::new() }
+        Self { listener, doorbell: Bell::default(), strangers: VecDeque::new(), links: Vec::new() }
     }
 
     pub(super) fn open(
@@ -153,7 +154,7 @@ impl Links {
 
     /// Accepts connections, and gives each link the one that shows its secret.
     fn admit(&mut self, context: &mut Context<'_>) -> Result<(), Break> {
-        while let Poll::Ready(accepted) = self.listener.poll_accept(context) {
+        while let Poll::Ready(accepted) = self.doorbell.poll(context, |context| self.listener.poll_accept(context)) {
             match accepted {
                 Ok((stream, _)) => self.strangers.push_back((Connection::new(stream), 0)),
                 Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}

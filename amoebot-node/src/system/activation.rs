@@ -129,7 +129,7 @@ impl Core {
             link.unlanded = false;
         }
         self.trace(|| Event::Activate);
-        Step::Start { lot: if choices > 1 { self.random.random_range(0..choices) } else { 0 } }
+        Step::Start { lot: if choices > 1 { self.random.get().random_range(0..choices) } else { 0 } }
     }
 
     pub(super) fn guard_held(&mut self, label: &'static str) {

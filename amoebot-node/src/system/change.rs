@@ -14,12 +14,12 @@ use amoebot_protocol::{
 use super::{Call, Core, Effect, Link, Phase};
 
 pub(super) struct PendingChange {
-    pub(super) change: Change,
+    pub(super) change: Box<Change>,
     acknowledged: bool,
 }
 
 impl Core {
-    pub(super) fn prepare(&mut self, change: Change) {
+    pub(super) fn prepare(&mut self, change: Box<Change>) {
         if let Some((port, link, failure)) = self.call.waits_on()
             && change.table.link(port) != Some(link)
             && self.link_index(link).is_some_and(|index| self.withdraw_request(index))
@@ -57,6 +57,8 @@ impl Core {
             self.effects.push(Effect::Close(link));
             self.locks.forget(link);
         }
+        // A swarm has a great many of these lists, so none doubles its room.
+        self.links.reserve_exact(change.opened.len());
         for introduction in change.opened {
             self.links.push(Link::new(introduction.link, introduction.peer, introduction.crashed));
             if introduction.dial.is_some() && !introduction.crashed {
@@ -75,10 +77,10 @@ impl Core {
         if self.phase == Phase::Unstarted {
             self.start();
         }
-        while self.phase != Phase::Stopped
-            && let Some((link, message)) = self.held.pop_front()
-        {
-            self.arrive(link, message);
+        for (link, message) in mem::take(&mut self.held) {
+            if self.phase != Phase::Stopped {
+                self.arrive(link, message);
+            }
         }
         self.rest_if_landed();
     }

@@ -60,8 +60,9 @@ impl Link {
         }
     }
 
-    pub(super) fn deadline(&self) -> Option<Micros> {
-        self.next_send().into_iter().chain(self.travelling.front().map(|(due, _)| *due)).min()
+    /// `Micros::MAX` if nothing waits.
+    pub(super) fn deadline(&self) -> Micros {
+        self.next_send().unwrap_or(Micros::MAX).min(self.travelling.front().map_or(Micros::MAX, |(due, _)| *due))
     }
 
     fn next_send(&self) -> Option<Micros> {

@@ -1,6 +1,6 @@
 //! The operations that the algorithm calls: the paper's appendix A, from the caller's side.
 
-use std::{mem, sync::Arc, task::Poll};
+use std::{cell::Ref, mem, sync::Arc, task::Poll};
 
 use amoebot_protocol::{
     LinkId, Micros,
@@ -9,7 +9,7 @@ use amoebot_protocol::{
     operation::{Failure, Operation, Reply},
     peer::{Kind, PeerMessage, Through},
     port::{Edge, PortTable},
-    value::VariableSet,
+    value::{Value, VariableSet},
 };
 use rand::{Rng, RngCore};
 use smol_str::SmolStr;
@@ -86,6 +86,17 @@ impl Host for SharedCore {
             (wait, _) => core.call = Call::Paused { until: core.now + wait, operation },
         }
         core.take_reply()
+    }
+
+    fn peek(&self, port: Option<Edge>, variables: VariableSet) -> Option<Ref<'_, [Value]>> {
+        {
+            let core = &mut *self.0.borrow_mut();
+            if port.is_some() || core.tracing || core.pacer.is_some() || !matches!(core.call, Call::None) {
+                return None;
+            }
+            core.interest.look_at_own(variables);
+        }
+        Some(Ref::map(self.0.borrow(), |core| core.memory.all()))
     }
 
     fn begin(&self, label: &'static str) -> Poll<Reply> {
@@ -181,7 +192,7 @@ impl Core {
                 self.store(variable, value);
                 return Ok(Some(Reply::Done));
             }
-            Operation::Random => return Ok(Some(Reply::Random(self.algorithm_random.next_u64()))),
+            Operation::Random => return Ok(Some(Reply::Random(self.algorithm_random.get().next_u64()))),
             Operation::Unlock(locked) => {
                 self.locks.unlock(&locked);
                 self.pass_lock_messages();
@@ -214,8 +225,10 @@ impl Core {
             Operation::Push(port) => self.ask(port, false, Move::Push(port), PeerMessage::PushRequest)?,
             Operation::Lock => {
                 self.call = Call::Locking;
-                self.locks
-                    .bid(self.links.iter().filter(|link| !link.is_dead).map(|link| link.id), self.random.next_u64());
+                self.locks.bid(
+                    self.links.iter().filter(|link| !link.is_dead).map(|link| link.id),
+                    self.random.get().next_u64(),
+                );
                 self.pass_lock_messages();
             }
         }
@@ -264,7 +277,7 @@ impl Core {
         let Call::Moving(Some(port)) = self.call else {
             return self.trouble("the server retracted an expansion that nobody made".into());
         };
-        let wait = self.random.random_range(5 * self.move_bound..=10 * self.move_bound);
+        let wait = self.random.get().random_range(5 * self.move_bound..=10 * self.move_bound);
         self.call = match self.table.contact(port) {
             Some(_) => Call::Ready(Reply::Failed(Failure::Occupied)),
             None => Call::BackingOff { until: self.now + wait, port },

@@ -9,22 +9,31 @@ use amoebot_protocol::{
     timing::{Stage, Stall, Timing},
 };
 use rand::Rng;
+use smallvec::SmallVec;
 
 use super::Core;
+
+const KINDS: usize = Kind::ALL.len();
 
 pub(super) struct Pacer {
     timing: Timing,
     random: Generator,
+    /// For each kind, the rules that could apply to it.
+    rules: [SmallVec<[u32; 4]>; KINDS],
     /// How often each kind has come up.
-    counts: [u32; Kind::Operation as usize + 1],
+    counts: [u32; KINDS],
 }
 
 impl Pacer {
     /// `None` if the amoebot is never delayed.
     pub(super) fn new(id: AmoebotId, seed: u64, mut timing: Timing) -> Option<Box<Self>> {
         timing.stalls.sort_by_key(|stall| (stall.kind, stall.nth));
+        let covering = |kind: Kind| {
+            timing.rules.iter().zip(0..).filter(move |(rule, _)| rule.covers(kind)).map(|(_, index)| index).collect()
+        };
+        let rules = std::array::from_fn(|kind| covering(Kind::ALL[kind]));
         (!timing.is_zero())
-            .then(|| Box::new(Self { timing, random: Stream::Delays(id).of(seed), counts: Default::default() }))
+            .then(|| Box::new(Self { timing, rules, random: Stream::Delays(id).of(seed), counts: Default::default() }))
     }
 
     fn draw(&mut self, amoebot: AmoebotId, kind: Kind, to: Option<AmoebotId>, now: Micros) -> Stall {
@@ -34,10 +43,10 @@ impl Pacer {
             return self.timing.stalls[index];
         }
         let random = &mut self.random;
-        let rule =
-            self.timing.rules.iter().find(|rule| {
-                rule.matches(kind, to, now) && (rule.chance >= 1.0 || random.random::<f64>() < rule.chance)
-            });
+        let rule = self.rules[kind as usize]
+            .iter()
+            .map(|index| &self.timing.rules[*index as usize])
+            .find(|rule| rule.matches(to, now) && (rule.chance >= 1.0 || random.random::<f64>() < rule.chance));
         let (total, stage) = match rule {
             Some(rule) => (rule.delay.draw(random), rule.stage),
             None if kind == Kind::Operation => (0, Stage::Both),

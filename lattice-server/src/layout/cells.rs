@@ -34,9 +34,11 @@ pub(super) fn clean(cell: &str) -> &str {
     cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '"' | '\'' | '\u{200b}' | '\u{feff}'))
 }
 
-/// One spelling for a node: `3.0` is 3, and the mark that keeps a cell from being a formula is no part of it.
-pub(super) fn node_name(cell: &str) -> &str {
+/// One spelling for a node: `3.0` and `3e+00` are 3, and the mark that keeps a cell from being a formula is no part of it.
+pub(super) fn node_name(cell: &str) -> String {
     let name = clean(cell);
-    let is_whole = |(whole, decimals): &(&str, &str)| whole.parse::<i64>().is_ok() && matches!(*decimals, "0" | "00");
-    name.split_once(['.', ',']).filter(is_whole).map_or(name, |(whole, _)| whole)
+    let is_decimal = name.rsplit_once(['.', ',']).is_some_and(|(_, decimals)| matches!(decimals, "0" | "00"));
+    let number =
+        name.replace(',', ".").parse::<f64>().ok().filter(|number| number.fract() == 0.0 && number.abs() < 1e15);
+    number.filter(|_| is_decimal || name.to_lowercase().contains("e+")).map_or(name.into(), |number| number.to_string())
 }

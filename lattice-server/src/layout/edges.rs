@@ -36,11 +36,21 @@ struct Row {
 pub fn parse_graph(text: &str, path: &Path) -> Result<Graph, Error> {
     let rows = rows(text);
     let (first, columns) = find_start(&rows);
+    let names = || rows[first..].iter().flat_map(|row| ends(&row.cells, columns)).flatten();
+    let is_number = |name: &str| name.parse::<f64>().is_ok_and(f64::is_finite);
+    // More likely a slip, or a missing value, than a node.
+    let stray = names()
+        .find(|name| !is_number(name))
+        .filter(|_| names().count() > 4 && names().filter(|name| !is_number(name)).count() == 1);
     let mut nodes: Vec<Node> = Vec::new();
     let mut numbers = FxHashMap::default();
     for Row { line, cells } in &rows[first..] {
         let refuse = |cause: String| Error::bad_input(format_args!("{}, line {line}", path.display()), cause);
-        let [a, b] = ends(cells, columns).map_err(refuse)?.map(|name| {
+        let ends = ends(cells, columns).map_err(refuse)?;
+        if let Some(stray) = stray.filter(|stray| ends.contains(stray)) {
+            return Err(refuse(format!("{stray:?} is the only node that is not a number")));
+        }
+        let [a, b] = ends.map(|name| {
             *numbers.entry(name).or_insert_with(|| {
                 nodes.push(Node { name: name.into(), adjacent: Vec::new() });
                 nodes.len() as u32 - 1
@@ -65,15 +75,14 @@ pub fn parse_graph(text: &str, path: &Path) -> Result<Graph, Error> {
 
 /// The rows that are neither blank nor comments.
 fn rows(text: &str) -> Vec<Row> {
-    let lines = text.lines().zip(1..).filter(|(line, _)| !is_comment(line) && !line.starts_with('%'));
-    // NetworkX writes an edge's attributes in braces.
-    let content = |(line, number)| {
-        let comment = str::match_indices(line, '#')
-            .find(|(at, _)| line[..*at].ends_with([' ', '\t', ',', ';']) && is_comment(&line[*at..]));
-        let line: &str = comment.map_or(line, |(at, _)| &line[..at]);
-        (line.split_once(" {").map_or(line, |(edge, _)| edge), number)
-    };
-    let lines: Vec<_> = lines.map(content).filter(|(line, _)| !clean(line).is_empty()).collect();
+    let lines = text
+        .lines()
+        .zip(1..)
+        .filter(|(line, _)| !is_comment(line) && !line.starts_with('%') && !line.starts_with("sep="));
+    let lines: Vec<_> = lines
+        .map(|(line, number)| (without_remarks(line), number))
+        .filter(|(line, _)| !clean(line).is_empty())
+        .collect();
     let is_usual = |delimiter: &u8| {
         2 * lines.iter().filter(|(line, _)| line.trim().as_bytes().contains(delimiter)).count() >= lines.len()
     };
@@ -81,12 +90,16 @@ fn rows(text: &str) -> Vec<Row> {
     let row = |&(text, line): &(&str, usize)| {
         let delimiter = if text.trim().as_bytes().contains(&delimiter) { delimiter } else { b' ' };
         let cells = split(text, delimiter);
-        Row {
-            line,
-            cells: cells.iter().map(node_name).filter(|cell| !ARROWS.contains(cell)).map(String::from).collect(),
-        }
+        Row { line, cells: cells.iter().map(node_name).filter(|cell| !ARROWS.contains(&cell.as_str())).collect() }
     };
     lines.iter().map(row).filter(|row| row.cells.iter().any(|cell| !cell.is_empty())).collect()
+}
+
+/// Takes off a comment, and the attributes that NetworkX writes in braces.
+fn without_remarks(line: &str) -> &str {
+    let is_remark = |at: &usize| line[..*at].ends_with([' ', '\t', ',', ';']) && is_comment(&line[*at..]);
+    let line = line.match_indices('#').map(|(at, _)| at).find(is_remark).map_or(line, |at| &line[..at]);
+    line.split_once(" {").map_or(line, |(edge, _)| edge)
 }
 
 /// The first row that is an edge, and the columns of its ends if a header names them.

@@ -136,7 +136,7 @@ fn read_row(
     };
     Ok(Some(Position {
         site: match nodes.map(|nodes| (nodes, node_name(x.unwrap_or_default()))) {
-            Some((nodes, name)) => Site(*nodes.get(name).ok_or(format!("the graph has no node {name:?}"))?, 0),
+            Some((nodes, name)) => Site(*nodes.get(name.as_str()).ok_or(format!("the graph has no node {name:?}"))?, 0),
             None => Site(coordinate("x", x)?, coordinate("y", y)?),
         },
         seed: match role {
