@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures the floor and each engine in one go, and prints the tables of docs/performance.md. Linux only.
 
-It takes about a quarter of an hour; --quick leaves out the three largest runs. System calls are counted with perf.
+It takes about ten minutes; --quick leaves out the three largest runs. System calls are counted with perf.
 BINARIES names a folder with `amoebot`, `examples/floor` and `examples/counted`, to use instead of a fresh build.
 """
 
@@ -20,7 +20,9 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
-BINARIES = Path(os.environ.get("BINARIES", Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release")).resolve()
+BINARIES = Path(
+    os.environ.get("BINARIES", Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release")
+).resolve()
 AMOEBOT = [str(BINARIES / "amoebot")]
 USUAL_DESCRIPTOR_LIMIT = 1024
 COMPRESSION = "sim --atomic --algorithm compression -n 100 --layout line --max-actions 5000000"
@@ -45,9 +47,11 @@ class Run:
 class Process:
     def __init__(self, arguments: str, program: list[str] = AMOEBOT) -> None:
         self.arguments = arguments
-        self.output = tempfile.TemporaryFile()
+        self.output = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the process)
         self.started = time.monotonic()
-        self.child = subprocess.Popen([*program, *arguments.split()], stdout=self.output, stderr=subprocess.PIPE, text=True)
+        self.child = subprocess.Popen(
+            [*program, *arguments.split()], stdout=self.output, stderr=subprocess.PIPE, text=True
+        )
 
     def hear(self, start: str) -> str:
         """The word after `start`, in the first line of standard error that begins so."""
@@ -86,12 +90,17 @@ def count(arguments: str) -> str:
     for file in [*calls, Path("allocations")]:
         file.write_text("")
     perf = ["perf", "stat", "-x,", "-e", "raw_syscalls:sys_enter", "-o"]
-    has_perf = shutil.which("perf") and subprocess.run([*perf, os.devnull, "true"], capture_output=True, check=False).returncode == 0
+    has_perf = (
+        shutil.which("perf")
+        and subprocess.run([*perf, os.devnull, "true"], capture_output=True, check=False).returncode == 0
+    )
     programs = [[*([*perf, str(file)] if has_perf else []), str(BINARIES / "examples" / "counted")] for file in calls]
     processes = start_apart(arguments, programs) if arguments.startswith("run") else [Process(arguments, programs[0])]
     first, *_ = [process.finish() for process in processes]
     moves = first.moves
-    total = sum(int(line.split(",")[0]) for file in calls for line in file.read_text().splitlines() if "syscalls" in line)
+    total = sum(
+        int(line.split(",")[0]) for file in calls for line in file.read_text().splitlines() if "syscalls" in line
+    )
     allocations = sum(map(int, Path("allocations").read_text().split()))
     return (f"{total / moves:.1f}" if has_perf else "no perf") + f" | {allocations / moves:.1f}"
 
@@ -110,10 +119,13 @@ def engines(floor: float, is_quick: bool) -> dict[str, Run]:
         arguments = f"{row} --seed 1 --json"
         run = Process(arguments).finish()
         if run.seconds < 1:
-            run = sorted([run, *(Process(arguments).finish() for _ in range(4))], key=lambda run: run.seconds)[2]
+            run = sorted([run, *(Process(arguments).finish() for _ in range(10))], key=lambda run: run.seconds)[5]
         runs[row] = run
         messages, counts = run.result["counts"]["messages"] / run.moves, "|" if row in large else count(arguments)
-        print(f"| `{row}` | {run.seconds:.2f} s | {run.moves:,} | {run.per_move / floor:.2f} | {messages:.0f} | {counts} |", flush=True)
+        print(
+            f"| `{row}` | {run.seconds:.2f} s | {run.moves:,} | {run.per_move / floor:.2f} | {messages:.0f} | {counts} |",
+            flush=True,
+        )
     return runs
 
 
@@ -132,7 +144,9 @@ def targets(floor: float, runs: dict[str, Run], pss: float) -> None:
     def row(name: str, figure: float, bound: str) -> None:
         side, number = bound.rsplit(" ", 1)
         is_met = figure <= float(number) if side == "at most" else figure >= float(number)
-        print(f"| {name} | {figure:.{0 if figure > 20 else 2}f} | {bound} | {'yes' if is_met else '**no**'} |", flush=True)
+        print(
+            f"| {name} | {figure:.{0 if figure > 20 else 2}f} | {bound} | {'yes' if is_met else '**no**'} |", flush=True
+        )
 
     def growth(large: str, small: str, bound: str) -> None:
         if large in runs:
@@ -153,7 +167,11 @@ def targets(floor: float, runs: dict[str, Run], pss: float) -> None:
     growth("sim --atomic -n 100000", "sim --atomic -n 1000", "at most 2")
     activations = runs[COMPRESSION].result["counts"]["actions"] / runs[COMPRESSION].seconds
     row("`compression`: activations per floor", activations * floor, "at least 100")
-    row("`explore`: runs a second", 5000 / Process("explore --runs 5000 --seed 1 --json").finish().seconds, "at least 1000")
+    row(
+        "`explore`: runs a second",
+        5000 / Process("explore --runs 5000 --seed 1 --json").finish().seconds,
+        "at least 1000",
+    )
 
 
 def waiting_swarm() -> None:
@@ -162,7 +180,9 @@ def waiting_swarm() -> None:
     time.sleep(1)
 
     def cpu_seconds() -> float:
-        return sum(int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) for pid in family(launcher.child.pid)) / 1e9
+        return (
+            sum(int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) for pid in family(launcher.child.pid)) / 1e9
+        )
 
     before = cpu_seconds()
     time.sleep(6)
@@ -185,7 +205,9 @@ def long_trace() -> None:
         direct.open(f"{address}api/frame?at={step * 618_033 % events}").read()
         slowest = max(slowest, time.monotonic() - started)
     memory = kib(viewer.child.pid, "status", "VmRSS") / 1024
-    print(f"| `view` of the same | Opens in {opened:.1f} s with {memory:.0f} MiB; the slowest of 100 seeks takes {slowest * 1e3:.0f} ms |")
+    print(
+        f"| `view` of the same | Opens in {opened:.1f} s with {memory:.0f} MiB; the slowest of 100 seeks takes {slowest * 1e3:.0f} ms |"
+    )
     viewer.child.terminate()
     viewer.child.communicate()
 
@@ -203,7 +225,9 @@ def main() -> None:
         runs = engines(floor, "--quick" in sys.argv)
         server, pss = server_and_memory()
         targets(floor, runs, pss)
-        print(f"\n| | Measured |\n|---|---|\n| The server's CPU time for each move of 1,000 amoebots | {server * 1e6:.0f} µs |")
+        print(
+            f"\n| | Measured |\n|---|---|\n| The server's CPU time for each move of 1,000 amoebots | {server * 1e6:.0f} µs |"
+        )
         waiting_swarm()
         long_trace()
         print(f"| The floor again, at the end | {measure_floor() * 1e6:.1f} µs |")

@@ -18,6 +18,22 @@ use lattice_server::{
     space::Geometry,
 };
 
+/// The columns of a run's result, which no measure may hide.
+pub(crate) const RESULTS: [&str; 12] = [
+    "outcome",
+    "goal_met",
+    "error",
+    "actions",
+    "failed_actions",
+    "moves",
+    "messages",
+    "flushed",
+    "collisions",
+    "rounds",
+    "time_s",
+    "wall_s",
+];
+
 /// Completes the verdict on the goal with the parts that are the algorithm's own code.
 pub(crate) fn judge(report: &mut Report, setup: &Setup, program: &Program) {
     if report.goal_met.is_some() || !program.declaration.has_own_goal() {
@@ -73,10 +89,12 @@ fn states(program: &Program) -> impl Iterator<Item = (String, usize, &String)> {
 
 pub(crate) fn measure_names(program: &Program) -> Vec<String> {
     let shape = ["expanded", "edges", "perimeter"].map(String::from).into_iter();
-    shape
-        .chain(states(program).map(|(column, ..)| column))
-        .chain(program.outside.measure_names().map(String::from))
-        .collect()
+    let mut names: Vec<_> = shape.chain(states(program).map(|(column, ..)| column)).collect();
+    for name in program.outside.measure_names() {
+        let is_taken = names.iter().any(|known| known == name) || RESULTS.contains(&name);
+        names.push(if is_taken { format!("own_{name}") } else { name.into() });
+    }
+    names
 }
 
 /// The cells under `measure_names`. What has no value is empty.

@@ -39,25 +39,10 @@ pub(crate) use self::{
 use crate::{
     engine::{Job, Observers},
     launch::{self, Order},
-    survey,
+    survey::{self, RESULTS},
 };
 
 const TICK: Duration = Duration::from_millis(100);
-/// The columns that every run fills in, besides its settings and its measures.
-const RESULTS: [&str; 12] = [
-    "outcome",
-    "goal_met",
-    "error",
-    "actions",
-    "failed_actions",
-    "moves",
-    "messages",
-    "flushed",
-    "collisions",
-    "rounds",
-    "time_s",
-    "wall_s",
-];
 
 pub(crate) struct Sweep<'a> {
     pub(crate) grid: &'a Grid,

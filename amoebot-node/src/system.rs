@@ -90,7 +90,8 @@ struct Core {
     held: VecDeque<(LinkId, PeerMessage)>,
     /// The link to the neighbour whose handover the amoebot has agreed to, until that ends.
     handover: Option<LinkId>,
-    locks: Locks,
+    /// `None` until the amoebot first has to do with a Lock.
+    locks: Option<Box<Locks>>,
 
     phase: Phase,
     call: Call,
@@ -121,7 +122,7 @@ impl SystemLayer {
             change: None,
             held: VecDeque::new(),
             handover: None,
-            locks: Locks::default(),
+            locks: None,
             phase: Phase::Unstarted,
             call: Call::None,
             interest: Interest::default(),

@@ -32,6 +32,8 @@ use crate::{
 
 const DEFAULT_AMOEBOTS: usize = 19;
 const DEFAULT_HEARTBEAT_TIMEOUT: Span = Span(10_000_000);
+/// In microseconds. It keeps the heartbeats of a large swarm to 500 a second in all.
+const TIMEOUT_PER_AMOEBOT: u64 = 10_000;
 const LEAST_HEARTBEAT_TIMEOUT: Span = Span(100_000);
 
 /// What is not set takes its default. In a file, each key is its flag's name.
@@ -111,7 +113,7 @@ pub struct Scenario {
     #[arg(long, value_name = "RULE")]
     pub on_loss: Option<OnLoss>,
 
-    /// How long a node, the server or a link may be silent [default: 10s]
+    /// How long a node, the server or a link may be silent [default: 10s, or 10ms for each amoebot if that is more]
     #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
     pub heartbeat_timeout: Option<Span>,
 
@@ -267,7 +269,9 @@ impl Scenario {
         let (positions, origin) = self.lay_out(&space, seed)?;
         let placements =
             layout::place(&positions, &origin, &space, self.orientation.unwrap_or(Orientation::Assorted), seed)?;
-        let heartbeat_timeout = self.heartbeat_timeout.unwrap_or(DEFAULT_HEARTBEAT_TIMEOUT);
+        let heartbeat_timeout = self
+            .heartbeat_timeout
+            .unwrap_or(DEFAULT_HEARTBEAT_TIMEOUT.max(Span(TIMEOUT_PER_AMOEBOT * placements.len() as u64)));
         if heartbeat_timeout < LEAST_HEARTBEAT_TIMEOUT {
             return Err(self.refuse("heartbeat-timeout", format_args!("it must be at least {LEAST_HEARTBEAT_TIMEOUT}")));
         }

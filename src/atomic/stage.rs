@@ -130,11 +130,24 @@ impl Stage {
         self.table.clone()
     }
 
+    #[inline(always)]
     fn behind(&self, port: Edge) -> Result<AmoebotId, Failure> {
+        // A contracted amoebot's labels are its directions.
+        if self.has_table
+            && let Some((edge, contact)) = self.table.ports.get(usize::from(port.direction))
+            && *edge == port
+        {
+            return contact.map(|contact| contact.link as AmoebotId).ok_or(Failure::Disconnect);
+        }
+        self.look_behind(port)
+    }
+
+    fn look_behind(&self, port: Edge) -> Result<AmoebotId, Failure> {
         let neighbour = self.world.behind(self.turn.id, port).filter(|neighbour| self.turn.sees(*neighbour));
         neighbour.ok_or(Failure::Disconnect)
     }
 
+    #[inline(always)]
     fn living(&self, port: Edge) -> Result<AmoebotId, Failure> {
         self.behind(port).ok().filter(|neighbour| !self.world[*neighbour].crashed).ok_or(Failure::Disconnect)
     }

@@ -10,13 +10,10 @@ use amoebot_protocol::{
 use clap::Args;
 use lattice_server::scenario::Scenario;
 
-use super::{
-    RESULTS,
-    table::{Row, logical},
-};
+use super::table::{Row, logical};
 use crate::{
     engine::{Job, setting},
-    survey,
+    survey::{self, RESULTS},
 };
 
 const MAX_RUNS: usize = 1_000_000;
@@ -62,11 +59,16 @@ impl FromStr for Variation {
 }
 
 impl Variation {
+    /// Otherwise it is a parameter.
+    fn is_setting(&self) -> bool {
+        let flag = self.name.replace('_', "-");
+        Scenario::augment_args(clap::Command::new("")).get_arguments().any(|known| known.get_long() == Some(&flag))
+    }
+
     fn scenario(&self, choice: usize) -> Result<Scenario, Error> {
         let (flag, value) = (self.name.replace('_', "-"), &self.values[choice]);
-        let is_setting =
-            Scenario::augment_args(clap::Command::new("")).get_arguments().any(|known| known.get_long() == Some(&flag));
-        let set = if is_setting { setting(&flag, value) } else { setting("param", &format!("{}={value}", self.name)) };
+        let set =
+            if self.is_setting() { setting(&flag, value) } else { setting("param", &format!("{}={value}", self.name)) };
         set.map(|(scenario, _)| scenario).map_err(|error| Error::bad_input("--vary", error))
     }
 }
@@ -157,19 +159,22 @@ impl Grid {
             ("move_time", setup.move_time.to_string()),
         ];
         let mut row: Row = cells.into_iter().map(|(name, cell)| (name.into(), cell)).collect();
-        let column = |name: &str| name.replace('-', "_");
-        row.extend(
-            job.program
-                .declaration
-                .parameters
-                .iter()
-                .map(|parameter| (column(&parameter.name), parameter.value.to_string())),
-        );
-        for (Variation { name, values }, choice) in self.variations.iter().zip(&point.choices) {
-            match row.iter_mut().find(|(known, _)| *known == column(name)) {
-                Some((_, cell)) if name == "layout" || name == "space" => cell.clone_from(&values[*choice]),
+        let is_taken = |row: &Row, name: &str| row.iter().any(|(known, _)| known == name);
+        for parameter in &job.program.declaration.parameters {
+            let name = parameter.name.replace('-', "_");
+            let would_hide = is_taken(&row, &name)
+                || RESULTS.contains(&name.as_str())
+                || survey::measure_names(&job.program).contains(&name);
+            row.push((if would_hide { format!("param_{name}") } else { name }, parameter.value.to_string()));
+        }
+        for (variation, choice) in
+            self.variations.iter().zip(&point.choices).filter(|(variation, _)| variation.is_setting())
+        {
+            let (name, value) = (variation.name.replace('-', "_"), variation.values[*choice].clone());
+            match row.iter_mut().find(|(known, _)| *known == name) {
+                Some((_, cell)) if name == "layout" || name == "space" => *cell = value,
                 Some(_) => {}
-                None => row.push((column(name), values[*choice].clone())),
+                None => row.push((name, value)),
             }
         }
         row

@@ -63,3 +63,12 @@ fn the_tutorials_crate_builds_and_runs_outside_the_checkout() {
     let script = concat!(env!("CARGO_MANIFEST_DIR"), "/scripts/test-tutorial.sh");
     assert!(std::process::Command::new(script).status().unwrap().success());
 }
+
+#[test]
+fn an_own_measure_is_a_column_and_hides_no_other() {
+    let folder = Folder::new();
+    let swarm = Swarm::new().algorithm(matching::locked().measure("moves", |_| 7.0)).amoebots(2);
+    succeeds(swarm.set("measures", folder.path("m.csv").display()).simulate());
+    let last = table(folder.path("m.csv")).pop().unwrap();
+    assert_eq!(["pairs", "moves", "own_moves"].map(|name| last[name].as_str()), ["1", "0", "7"]);
+}

@@ -1,7 +1,7 @@
 //! The operations, as guards and actions call them.
 
 use std::{
-    future::poll_fn,
+    future::{poll_fn, ready},
     ops::{Deref, DerefMut},
     rc::Rc,
 };
@@ -12,6 +12,8 @@ use amoebot_protocol::{
     port::{Edge, End},
     value::{FIRST_DECLARED, MAX_MEMORY_BYTES, VariableSet},
 };
+
+use futures::future::Either;
 
 use super::{Direction, Neighbour, Port, Ports, Readable, Storable, Var};
 use crate::host::{Host, Immediate};
@@ -80,6 +82,7 @@ impl View {
     }
 
     /// `Read(⊥, x)`: a variable of the amoebot's own, or a tuple of them at one instant.
+    #[inline(always)]
     pub fn read_own<R: Readable>(&mut self, variables: R) -> impl Future<Output = Result<R::Output>> {
         self.read_from(None, variables)
     }
@@ -124,16 +127,20 @@ impl View {
         Some(host)
     }
 
-    #[inline]
-    async fn read_from<R: Readable>(&mut self, port: Option<Edge>, wanted: R) -> Result<R::Output> {
-        let variables = wanted.variables();
-        if self.operations < MAX_OPERATIONS
-            && let Some(memory) = self.host.peek(port, variables)
-            && let Some(values) = wanted.pick(VariableSet::ALL, &memory)
-        {
-            self.operations += 1;
-            return Ok(values);
+    #[inline(always)]
+    fn read_from<R: Readable>(&mut self, port: Option<Edge>, wanted: R) -> impl Future<Output = Result<R::Output>> {
+        let memory = self.host.peek(port, wanted.variables()).filter(|_| self.operations < MAX_OPERATIONS);
+        match memory.and_then(|memory| wanted.pick(VariableSet::ALL, &memory)) {
+            Some(values) => {
+                self.operations += 1;
+                Either::Left(ready(Ok(values)))
+            }
+            None => Either::Right(self.call_read(port, wanted)),
         }
+    }
+
+    async fn call_read<R: Readable>(&mut self, port: Option<Edge>, wanted: R) -> Result<R::Output> {
+        let variables = wanted.variables();
         match self.call(Operation::Read { port, variables }).await? {
             Reply::Values(values) => wanted.pick(variables, &values).ok_or_else(|| self.mistyped(variables)),
             other => Err(unexpected(&other)),

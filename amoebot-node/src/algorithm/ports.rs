@@ -7,6 +7,8 @@ use amoebot_protocol::{
     port::{self, Edge, End, PortTable},
 };
 
+use smallvec::SmallVec;
+
 use super::Direction;
 use crate::host::Host;
 
@@ -69,7 +71,14 @@ impl Ports {
 
     /// One connected port for each neighbour.
     pub fn neighbours(&self) -> impl Iterator<Item = Contact<'_>> {
-        self.contacts().filter(|contact| self.to(contact.neighbour()).is_some_and(|first| first.edge == contact.edge))
+        let mut seen = SmallVec::<[LinkId; 8]>::new();
+        self.contacts().filter(move |contact| {
+            let is_new = seen.iter().all(|link| *link != contact.known.link);
+            if is_new {
+                seen.push(contact.known.link);
+            }
+            is_new
+        })
     }
 
     /// What is behind `port`.

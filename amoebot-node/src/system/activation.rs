@@ -164,7 +164,7 @@ impl Core {
             Verdict::Failed(_) => self.tally.failed_actions += 1,
             Verdict::Disabled | Verdict::Done => {}
         }
-        self.locks.keep();
+        self.locks.iter_mut().for_each(|locks| locks.keep());
         self.pass_lock_messages();
         for index in 0..self.links.len() {
             self.links[index].unlanded &= self.gates.activation;

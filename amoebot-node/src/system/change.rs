@@ -55,7 +55,7 @@ impl Core {
         while let Some(index) = self.links.iter().position(|link| link.closing) {
             let link = self.links.remove(index).id;
             self.effects.push(Effect::Close(link));
-            self.locks.forget(link);
+            self.locks.iter_mut().for_each(|locks| locks.forget(link));
         }
         // A swarm has a great many of these lists, so none doubles its room.
         self.links.reserve_exact(change.opened.len());

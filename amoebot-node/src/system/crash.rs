@@ -26,7 +26,7 @@ impl Core {
         if let Some((_, _, failure)) = self.call.waits_on().filter(|(_, awaited, _)| *awaited == link) {
             self.call = Call::Ready(Reply::Failed(failure));
         }
-        self.locks.forget(link);
+        self.locks.iter_mut().for_each(|locks| locks.forget(link));
         self.pass_lock_messages();
         self.interest.neighbour_changed();
         self.wake_if_stale();

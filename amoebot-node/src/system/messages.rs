@@ -72,7 +72,7 @@ impl Core {
                 self.rest_if_landed();
             }
             lock_message => {
-                self.locks.receive(Party::Neighbour(link), &lock_message);
+                self.locks.get_or_insert_default().receive(Party::Neighbour(link), &lock_message);
                 self.pass_lock_messages();
             }
         }
@@ -133,14 +133,14 @@ impl Core {
 
     /// Sends what the lock protocol has to say, and brings the `lock` variable and a Lock up to date.
     pub(super) fn pass_lock_messages(&mut self) {
-        while let Some((link, message)) = self.locks.next_message() {
+        while let Some((link, message)) = self.locks.as_mut().and_then(|locks| locks.next_message()) {
             if let Some(index) = self.link_index(link) {
                 self.links[index].unlanded |= matches!(message, PeerMessage::LockRelease | PeerMessage::LockKeep)
                     && self.phase == Phase::Executing;
                 self.enqueue(index, message);
             }
         }
-        let locked = self.locks.is_granted();
+        let locked = self.locks.as_ref().is_some_and(|locks| locks.is_granted());
         if self.memory.set_flag(LOCK, locked) {
             self.trace(|| Event::Memory { variable: LOCK, value: Value::Bool(locked) });
             self.announce(LOCK);

@@ -132,7 +132,7 @@ impl Core {
     pub(super) fn has_reply(&self) -> bool {
         match self.call {
             Call::Ready(_) | Call::Released => true,
-            Call::Locking => self.locks.has_outcome(),
+            Call::Locking => self.locks.as_ref().is_some_and(|locks| locks.has_outcome()),
             _ => false,
         }
     }
@@ -144,11 +144,13 @@ impl Core {
         let reply = match mem::replace(&mut self.call, Call::None) {
             Call::Ready(reply) => reply,
             // Taken only now, so that it leaves out the locks that lapsed while a change was pending.
-            Call::Locking => self.locks.take_outcome().map_or(Reply::Failed(Failure::Lock), |mut locked| {
-                // A crashed neighbour can change no more than a locked one.
-                locked.links.extend(self.links.iter().filter(|link| link.is_dead).map(|link| link.id));
-                Reply::Locked(locked)
-            }),
+            Call::Locking => {
+                self.locks.get_or_insert_default().take_outcome().map_or(Reply::Failed(Failure::Lock), |mut locked| {
+                    // A crashed neighbour can change no more than a locked one.
+                    locked.links.extend(self.links.iter().filter(|link| link.is_dead).map(|link| link.id));
+                    Reply::Locked(locked)
+                })
+            }
             _ => return Poll::Ready(Reply::Done),
         };
         self.trace(|| Event::Return(reply.clone()));
@@ -194,7 +196,7 @@ impl Core {
             }
             Operation::Random => return Ok(Some(Reply::Random(self.algorithm_random.get().next_u64()))),
             Operation::Unlock(locked) => {
-                self.locks.unlock(&locked);
+                self.locks.get_or_insert_default().unlock(&locked);
                 self.pass_lock_messages();
                 return Ok(Some(Reply::Done));
             }
@@ -225,7 +227,7 @@ impl Core {
             Operation::Push(port) => self.ask(port, false, Move::Push(port), PeerMessage::PushRequest)?,
             Operation::Lock => {
                 self.call = Call::Locking;
-                self.locks.bid(
+                self.locks.get_or_insert_default().bid(
                     self.links.iter().filter(|link| !link.is_dead).map(|link| link.id),
                     self.random.get().next_u64(),
                 );
