@@ -40,7 +40,7 @@ expect() {
 
 expect 0 '"pid":[0-9]' run --concurrency sequential --json
 expect 0 "goal met" sim --atomic
-expect 1 "points elsewhere" explore --seed 1 --out race.json
+expect 1 "points elsewhere" explore --seed 2 --out race.json
 expect 1 "points elsewhere" replay race.json --trace race.jsonl
 expect 0 "No violation" check race.jsonl
 expect 0 "No breach" conventions

@@ -100,22 +100,7 @@ impl Grid {
                         job.program.declaration.name
                     )));
                 }
-                let mut fingerprint = fnv::FnvHasher::default();
-                fingerprint.write(
-                    process::json_line(&(
-                        self.engine,
-                        self.rounds,
-                        &job.plan.setup,
-                        choices
-                            .iter()
-                            .zip(&self.variations)
-                            .map(|(choice, variation)| &variation.values[*choice])
-                            .collect::<Vec<_>>(),
-                    ))?
-                    .as_bytes(),
-                );
-                // The letter keeps every reader from taking it for a number.
-                point.id = format!("r{:016x}", fingerprint.finish());
+                point.id = self.fingerprint(choices, &job)?;
                 add_new(&mut settings, self.settings(&point, &job).into_iter().map(|(name, _)| name));
                 add_new(&mut measures, survey::measure_names(&job.program));
                 points.push(point);
@@ -125,6 +110,15 @@ impl Grid {
         points.retain(|point| seen.insert(point.id.clone()));
         add_new(&mut settings, RESULTS.map(String::from).into_iter().chain(measures));
         Ok((points, settings))
+    }
+
+    fn fingerprint(&self, choices: &[usize], job: &Job) -> Result<String, Error> {
+        let values: Vec<_> =
+            choices.iter().zip(&self.variations).map(|(choice, variation)| &variation.values[*choice]).collect();
+        let mut hasher = fnv::FnvHasher::default();
+        hasher.write(process::json_line(&(self.engine, self.rounds, &job.plan.setup, values))?.as_bytes());
+        // The letter keeps every reader from taking it for a number.
+        Ok(format!("r{:016x}", hasher.finish()))
     }
 
     pub(super) fn job(&self, point: &Point, library: &Library) -> Result<Job, Error> {

@@ -13,7 +13,7 @@ use super::shape::{self, MEMORY, PARENT, Parent, STATE, State};
 use crate::algorithm::{ActionList, Actions, Algorithm, Amoebot, Direction, EXPANDED, End, Neighbour, Port, Result, View};
 
 pub(super) fn algorithm() -> Algorithm {
-shape::seeded(Algorithm::new("hexagon", MEMORY, actions(shape::retire))).goal_hexagon().summary("Hexagon formation without locks, with the printed version's races mended") }
+shape::seeded(Algorithm::new("hexagon", MEMORY, actions(shape::retire)).goal_hexagon()).summary("Hexagon formation without locks, with the printed version's races mended") }
 
 /// The formation of another shape, which `rule` makes.
 pub(super) fn forming(name: &str, rule: shape::Rule) -> Algorithm {

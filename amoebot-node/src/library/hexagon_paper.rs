@@ -28,7 +28,7 @@ pub(super) fn algorithm() -> Algorithm {
             async |a| Ok(may_leave_tail(a).await? && tail_children(a).await?.is_empty()),
             shape::draw_in_tail,
         );
-    shape::seeded(Algorithm::new("hexagon-paper", MEMORY, actions)).goal_hexagon()
+    shape::seeded(Algorithm::new("hexagon-paper", MEMORY, actions).goal_hexagon())
         .summary("Hexagon formation as the paper prints it, with two races left in")
         .assumes_adversary(Concurrency::Sequential, Fairness::Unfair)
 }
