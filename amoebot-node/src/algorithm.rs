@@ -3,7 +3,9 @@
 
 mod actions;
 mod direction;
+mod error;
 mod handle;
+mod lock_set;
 mod ports;
 mod variable;
 
@@ -21,7 +23,9 @@ use futures::future::LocalBoxFuture;
 pub use self::{
     actions::{ActionList, Actions},
     direction::Direction,
-    handle::{ActionError, Amoebot, LockSet, Result, View},
+    error::{ActionError, Result},
+    handle::{Amoebot, View},
+    lock_set::LockSet,
     ports::{Contact, Neighbour, Port, Ports},
     variable::{EXPANDED, LOCKED, Memory, Readable, Storable, Var},
 };

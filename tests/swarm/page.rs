@@ -19,17 +19,20 @@ fn a_real_swarm_is_paused_stepped_inspected_sped_up_and_watched_to_its_hexagon()
     let Some(browser) = Browser::start() else { return };
     let folder = Folder::new();
     // At this delay the run would take several minutes.
-    let mut swarm = Watched::start(folder.command("run -n 19 --layout line --seed 1 --delay 40ms --view --json"));
+    let mut swarm =
+        Watched::start(folder.command("run -n 19 --layout line --seed 1 --delay 40ms --view --paused --json"));
     browser.open(&swarm.address);
+    browser.shows("#status", "Paused");
+    browser.drag("#stage", &[(0, 0)]);
+    browser.shows("#inspector", "site(9,0)");
+    browser.click("#pause");
     let moves = || browser.text("#count-moves").parse::<u32>().unwrap_or(0);
     until("a move", || (moves() > 0).then_some(()));
 
     browser.click("#pause");
     browser.shows("#status", "Paused");
     let (paused_at, events) = (moves(), swarm.get("frame")["at"].clone());
-    // The middle of the line is amoebot 9.
-    browser.drag("#stage", &[(0, 0)]);
-    browser.shows("#inspector", "orientation");
+
     browser.fill("#selected", "0");
     browser.shows("#inspector", "stateseed");
     browser.shows("#inspector", "direction 0, ccw");

@@ -39,7 +39,8 @@ fn each_row_is_the_run_that_sim_makes_and_the_exponents_are_fitted() {
 #[test]
 fn a_sweep_that_is_interrupted_or_killed_resumes_and_loses_no_row() {
     let folder = Folder::new();
-    let flags = "sweep --layout line --sizes 16 --seeds 150 --jobs 1";
+    // Far more than it can finish before the signal.
+    let flags = "sweep --layout line --sizes 40 --seeds 3000 --jobs 1";
     let text = || fs::read_to_string(folder.path("sweep.csv")).unwrap_or_default();
     let mut kept = String::new();
     for (signal, code) in [(Signal::INT, Some(130)), (Signal::KILL, None)] {
@@ -51,10 +52,15 @@ fn a_sweep_that_is_interrupted_or_killed_resumes_and_loses_no_row() {
         kept = text();
     }
     folder.write("sweep.csv", format!("{kept}r0123,sim,hexa"));
-    folder.run("sweep --layout line --sizes 16 --seeds 150").exits(0).says("already").says("150 of 150 runs");
-    let mut seeds: Vec<u32> = table(folder.path("sweep.csv")).iter().map(|row| row["seed"].parse().unwrap()).collect();
+    let total = kept.lines().count() + 3;
+    folder
+        .run(&format!("sweep --layout line --sizes 40 --seeds {total}"))
+        .exits(0)
+        .says(&format!("has {} already", total - 4));
+    let mut seeds: Vec<usize> =
+        table(folder.path("sweep.csv")).iter().map(|row| row["seed"].parse().unwrap()).collect();
     seeds.sort_unstable();
-    assert!(text().starts_with(&kept) && seeds == Vec::from_iter(1..=150));
+    assert!(text().starts_with(&kept) && seeds == Vec::from_iter(1..=total));
 }
 
 #[test]

@@ -19,8 +19,10 @@ const BODIES_A_SECOND = 60000;
 export function createStage(subject) {
   const canvas = /** @type {HTMLCanvasElement} */ (byId("canvas"));
   const context = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d", { alpha: false }));
+  // The observer below says nothing until the page is painted, which in a background tab is late.
+  const { width, height } = byId("stage").getBoundingClientRect();
   /** @type {Camera} */
-  let camera = { x: 0, y: 0, scale: 0.5, width: 1, height: 1 };
+  let camera = { x: 0, y: 0, scale: 0.5, width, height };
   let painted = { camera, at: 0, bodies: 0 };
   let [movedAt, isRequested, isFollowing] = [0, false, true];
 

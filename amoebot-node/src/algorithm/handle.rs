@@ -8,47 +8,18 @@ use std::{
 
 use amoebot_protocol::{
     declaration::Declaration,
-    operation::{Failure, Locked, Operation, Reply, Verdict},
+    operation::{Failure, Operation, Reply},
     port::{Edge, End},
     value::{FIRST_DECLARED, MAX_MEMORY_BYTES, VariableSet},
 };
 
 use futures::future::Either;
 
-use super::{Direction, Neighbour, Port, Ports, Readable, Storable, Var};
+use super::{ActionError, Direction, LockSet, Port, Ports, Readable, Result, Storable, Var};
 use crate::host::{Host, Immediate};
 
 /// An action is a finite sequence of operations; this many are taken for an endless one.
 const MAX_OPERATIONS: u32 = 100_000;
-
-/// What guards, actions and operations return.
-pub type Result<T> = std::result::Result<T, ActionError>;
-
-/// Why a guard or an action stopped early.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum ActionError {
-    /// An operation failed as the model allows. Left unhandled, this ends only the action.
-    #[error(transparent)]
-    Failed(#[from] Failure),
-    /// The algorithm is wrong. This ends the run.
-    #[error("{0}")]
-    Fault(String),
-}
-
-impl ActionError {
-    /// An error that ends the run.
-    pub fn fault(cause: impl Into<String>) -> Self {
-        Self::Fault(cause.into())
-    }
-
-    pub(crate) fn verdict(label: &str, result: Result<()>) -> Verdict {
-        match result {
-            Ok(()) => Verdict::Done,
-            Err(Self::Failed(failure)) => Verdict::Failed(failure),
-            Err(Self::Fault(cause)) => Verdict::Fault(format!("{label}: {cause}")),
-        }
-    }
-}
 
 /// What a guard can do: Connected and Read.
 ///
@@ -333,39 +304,5 @@ impl Amoebot {
             return Err(ActionError::fault("an algorithm that is declared stationary cannot move"));
         }
         self.call(movement).await.map(drop)
-    }
-}
-
-/// The amoebots that a Lock has locked, or some of them.
-#[derive(Clone, Default, PartialEq, Eq)]
-pub struct LockSet(pub(crate) Locked);
-
-impl LockSet {
-    /// The caller and these neighbours: for unlocking in a later action than the one that locked.
-    pub fn own_and(neighbours: impl IntoIterator<Item = Neighbour>) -> Self {
-        Self(Locked { own: true, links: neighbours.into_iter().map(|neighbour| neighbour.0).collect() })
-    }
-
-    /// Whether the set holds the caller.
-    pub fn has_own(&self) -> bool {
-        self.0.own
-    }
-
-    /// The neighbours in the set.
-    pub fn neighbours(&self) -> impl Iterator<Item = Neighbour> {
-        self.0.links.iter().copied().map(Neighbour)
-    }
-
-    /// Moves the neighbours that `chosen` accepts into a set of their own.
-    pub fn split_off(&mut self, mut chosen: impl FnMut(Neighbour) -> bool) -> Self {
-        let (taken, kept) = self.0.links.iter().copied().partition(|link| chosen(Neighbour(*link)));
-        self.0.links = kept;
-        Self(Locked { own: false, links: taken })
-    }
-}
-
-impl std::fmt::Debug for LockSet {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "LockSet(own: {}, neighbours: {})", self.0.own, self.0.links.len())
     }
 }
