@@ -118,9 +118,10 @@ pub struct Activation(LocalBoxFuture<'static, Verdict>);
 
 thread_local! {
     /// Set while an algorithm's code runs.
-static IS_CATCHING: Cell<bool> = const { Cell::new(false) };
-/// The panic hook then leaves its message here.
-static PANIC: Cell<String> = const { Cell::new(String::new()) }; }
+    static IS_CATCHING: Cell<bool> = const { Cell::new(false) };
+    /// The panic hook then leaves its message here.
+    static PANIC: Cell<String> = const { Cell::new(String::new()) };
+}
 
 impl Activation {
     /// Runs the algorithm until it waits for its host, or ends.

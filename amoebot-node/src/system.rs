@@ -98,7 +98,6 @@ struct Core {
     interest: Interest,
 
     tally: Tally,
-
     probed: bool,
 }
 
@@ -127,7 +126,6 @@ impl SystemLayer {
             call: Call::None,
             interest: Interest::default(),
             tally: Tally::default(),
-
             probed: false,
         };
         Self { core: Rc::new(SharedCore(RefCell::new(core))), program, activation: None }

@@ -96,7 +96,7 @@ macro_rules! choice {
             }
 
             #[inline]
-fn from_value(value: &$crate::algorithm::Value) -> ::std::option::Option<Self> {
+            fn from_value(value: &$crate::algorithm::Value) -> ::std::option::Option<Self> {
                 let $crate::algorithm::Value::Text(text) = value else { return None };
                 match text.as_str() {
                     $($text => Some(Self::$variant),)+
@@ -217,7 +217,7 @@ macro_rules! readable_tuples {
             }
 
             #[inline(always)]
-fn pick(self, asked: VariableSet, values: &[Value]) -> Option<Self::Output> {
+            fn pick(self, asked: VariableSet, values: &[Value]) -> Option<Self::Output> {
                 Some(($(self.$field.pick(asked, values)?,)+))
             }
         }

@@ -76,7 +76,10 @@ fn depths(configuration: &Configuration) -> Vec<Option<u32>> {
     while let Some((parent, depth)) = frontier.pop() {
         if depths[parent.id()].replace(depth).is_none() {
             let children = parent.neighbours().filter(|child| {
-                child.get(PARENT).and_then(|direction| child.toward(direction)).is_some_and(|other| other.id() == parent.id())
+                child
+                    .get(PARENT)
+                    .and_then(|direction| child.toward(direction))
+                    .is_some_and(|other| other.id() == parent.id())
             });
             frontier.extend(children.map(|child| (child, depth + 1)));
         }

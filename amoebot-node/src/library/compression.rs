@@ -22,9 +22,11 @@ memory! {
 }
 
 pub(super) fn algorithm() -> Algorithm {
-    let actions = Actions::ordered()
-        .action("try", async |a| Ok(!a.read_own(EXPANDED).await?), try_a_site)
-        .action("decide", async |a| a.read_own(EXPANDED).await, decide);
+    let actions = Actions::ordered().action("try", async |a| Ok(!a.read_own(EXPANDED).await?), try_a_site).action(
+        "decide",
+        async |a| a.read_own(EXPANDED).await,
+        decide,
+    );
     Algorithm::new("compression", MEMORY, actions)
         .summary("A Markov chain that gathers the swarm for λ above 3.42, and spreads it below 2.17")
         .parameter("lambda", 4.0, 0.001..=1000.0, "the bias towards having neighbours")
@@ -47,7 +49,10 @@ async fn try_a_site(a: &mut Amoebot) -> Result<()> {
         return Ok(());
     }
     a.expand(port).await?;
-    if has_expanded_neighbour(&a.ports().await?) { a.write_own(CROWDED, true).await?; } Ok(())
+    if has_expanded_neighbour(&a.ports().await?) {
+        a.write_own(CROWDED, true).await?;
+    }
+    Ok(())
 }
 
 fn has_expanded_neighbour(ports: &Ports) -> bool {
@@ -55,11 +60,15 @@ fn has_expanded_neighbour(ports: &Ports) -> bool {
 }
 
 async fn decide(a: &mut Amoebot) -> Result<()> {
-    if a.read_own(CROWDED).await? { a.write_own(CROWDED, false).await?; return a.contract(End::Head).await; }
-let ring = Ring::of(&a.ports().await?);
-let [before, after] = [ring.at_tail, ring.at_head].map(|own| count(own) + count(ring.shared));
-let is_kept = before < 5 && ring.stays_connected() && (a.random().await? < a.parameter("lambda").powi(after - before));
-a.contract(if is_kept { End::Tail } else { End::Head }).await
+    if a.read_own(CROWDED).await? {
+        a.write_own(CROWDED, false).await?;
+        return a.contract(End::Head).await;
+    }
+    let ring = Ring::of(&a.ports().await?);
+    let [before, after] = [ring.at_tail, ring.at_head].map(|own| count(own) + count(ring.shared));
+    let is_kept =
+        before < 5 && ring.stays_connected() && (a.random().await? < a.parameter("lambda").powi(after - before));
+    a.contract(if is_kept { End::Tail } else { End::Head }).await
 }
 
 fn count(sites: impl IntoIterator<Item = bool>) -> i32 {
@@ -97,7 +106,10 @@ impl Ring {
         [self.at_head, self.at_tail].into_iter().all(|[a, b, c]| {
             if first || last {
                 let (from_first, from_last) = ([first, first && a, first && a && b], [last && c && b, last && c, last]);
-                [a, b, c].into_iter().enumerate().all(|(index, is_taken)| !is_taken || from_first[index] || from_last[index])
+                [a, b, c]
+                    .into_iter()
+                    .enumerate()
+                    .all(|(index, is_taken)| !is_taken || from_first[index] || from_last[index])
             } else {
                 b || a != c
             }
@@ -107,7 +119,11 @@ impl Ring {
 
 /// The edges that λ weighs: those of the shape in which everyone is at its tail.
 fn edges_between_tails(configuration: &Configuration) -> f64 {
-    let is_home = |site: Site| configuration.at(site).is_some_and(|amoebot| amoebot.tail().unwrap_or(amoebot.head()) == site);
+    let is_home =
+        |site: Site| configuration.at(site).is_some_and(|amoebot| amoebot.tail().unwrap_or(amoebot.head()) == site);
     let homes = configuration.amoebots().map(|amoebot| amoebot.tail().unwrap_or(amoebot.head()));
-    homes.flat_map(|Site(x, y)| [Site(x + 1, y), Site(x, y + 1), Site(x - 1, y + 1)]).filter(|site| is_home(*site)).count() as f64
+    homes
+        .flat_map(|Site(x, y)| [Site(x + 1, y), Site(x, y + 1), Site(x - 1, y + 1)])
+        .filter(|site| is_home(*site))
+        .count() as f64
 }

@@ -10,17 +10,23 @@
 use smallvec::SmallVec;
 
 use super::shape::{self, MEMORY, PARENT, Parent, STATE, State};
-use crate::algorithm::{ActionList, Actions, Algorithm, Amoebot, Direction, EXPANDED, End, Neighbour, Port, Result, View};
+use crate::algorithm::{
+    ActionList, Actions, Algorithm, Amoebot, Direction, EXPANDED, End, Neighbour, Port, Result, View,
+};
 
 pub(super) fn algorithm() -> Algorithm {
-shape::seeded(Algorithm::new("hexagon", MEMORY, actions(shape::retire)).goal_hexagon()).summary("Hexagon formation without locks, with the printed version's races mended") }
+    shape::seeded(Algorithm::new("hexagon", MEMORY, actions(shape::retire)).goal_hexagon())
+        .summary("Hexagon formation without locks, with the printed version's races mended")
+}
 
 /// The formation of another shape, which `rule` makes.
 pub(super) fn forming(name: &str, rule: shape::Rule) -> Algorithm {
-let actions = actions(async move |a: &mut Amoebot| shape::retire_by(a, rule).await);
-shape::seeded(Algorithm::new(name, MEMORY, actions.action("turn", shape::is_cut_off, shape::aim_if_root))) }
+    let actions = actions(async move |a: &mut Amoebot| shape::retire_by(a, rule).await);
+    shape::seeded(Algorithm::new(name, MEMORY, actions.action("turn", shape::is_cut_off, shape::aim_if_root)))
+}
 
-fn actions(retire: impl AsyncFn(&mut Amoebot) -> Result<()> + Send + Sync + 'static) -> Actions<impl ActionList> { Actions::ordered()
+fn actions(retire: impl AsyncFn(&mut Amoebot) -> Result<()> + Send + Sync + 'static) -> Actions<impl ActionList> {
+    Actions::ordered()
         .action_with("settle", was_pulled, async |a, parent| {
             a.write_own(STATE, State::Follower).await?;
             a.write_own(PARENT, Parent::At(parent)).await
@@ -32,7 +38,16 @@ fn actions(retire: impl AsyncFn(&mut Amoebot) -> Result<()> + Send + Sync + 'sta
         .action_with("α2", shape::finds_parent, shape::follow)
         .action("α3", shape::may_retire, retire)
         .action_with("α4", shape::finds_room, shape::advance)
-        .sharing_a_guard(["α5", "α6"], |child| usize::from(child.is_none()), may_leave_tail, async |a, child| match child { Some(child) => pull_child(a, child).await, None => shape::draw_in_tail(a).await, }) }
+        .sharing_a_guard(
+            ["α5", "α6"],
+            |child| usize::from(child.is_none()),
+            may_leave_tail,
+            async |a, child| match child {
+                Some(child) => pull_child(a, child).await,
+                None => shape::draw_in_tail(a).await,
+            },
+        )
+}
 
 async fn was_pulled(a: &mut View) -> Result<Option<Direction>> {
     let (true, Parent::Handover(parent)) = a.read_own((EXPANDED, PARENT)).await? else { return Ok(None) };
@@ -70,8 +85,13 @@ enum Behind {
 }
 
 /// The guards of α5, which finds a child to hand the tail to, and of α6, which finds none.
-async fn may_leave_tail(a: &mut View) -> Result<Option<Option<Child>>> { Ok(match look_behind(a).await? {
-Behind::Contracted(child) => Some(Some(child)), Behind::Nobody => Some(None), Behind::Wait => None, }) }
+async fn may_leave_tail(a: &mut View) -> Result<Option<Option<Child>>> {
+    Ok(match look_behind(a).await? {
+        Behind::Contracted(child) => Some(Some(child)),
+        Behind::Nobody => Some(None),
+        Behind::Wait => None,
+    })
+}
 
 /// What the guards of α5 and α6 ask: is any neighbour idle, and who are the tail-children?
 async fn look_behind(a: &mut View) -> Result<Behind> {
