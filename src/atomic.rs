@@ -37,6 +37,7 @@ pub(crate) fn run(setup: &Setup, program: &Program, taps: Taps<'_>, monitor: Mon
 
     let mut counts = Counts::default();
     let mut turns = 0;
+    let is_traced = recorder.is_on();
     let mut crashes = setup.crashes_from_last();
     let mut steering = Steering::new(recorder.take_remote(), setup);
     let ending = loop {
@@ -76,13 +77,16 @@ pub(crate) fn run(setup: &Setup, program: &Program, taps: Taps<'_>, monitor: Mon
             continue;
         }
         let lot = candidates.draw_lot(program.choices);
-        let (verdict, mut deed) =
-            executor.activate(Turn { id, lot, hidden: Default::default(), traced: recorder.is_on() });
+        let verdict = executor.give_turn(id, lot, is_traced);
+        let (mut deed, world) = executor.aftermath();
         if !deed.events.is_empty() {
             deed.events.drain(..).for_each(|(by, event)| recorder.record(turns * HOP, by, event));
         }
-        counts.moves +=
-            deed.shifts.iter().map(|(_, giver, taker)| giver.iter().chain(taker).count() as u64).sum::<u64>();
+        counts.moves += deed
+            .shifts
+            .iter()
+            .map(|(_, giver, taker)| u64::from(giver.is_some()) + u64::from(taker.is_some()))
+            .sum::<u64>();
         counts.actions += u64::from(deed.label.is_some());
         match verdict {
             Verdict::Disabled => {
@@ -93,7 +97,7 @@ pub(crate) fn run(setup: &Setup, program: &Program, taps: Taps<'_>, monitor: Mon
             Verdict::Failed(_) => counts.failed_actions += 1,
             Verdict::Done => {}
         }
-        candidates.acted(id, turns, &deed, &executor.world());
+        candidates.acted(id, turns, &deed, &world);
     };
     let remains = executor.world().remains();
     let ending = recorder.finish(turns * HOP, ending, &remains);

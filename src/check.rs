@@ -20,6 +20,7 @@ use amoebot_protocol::{
     AmoebotId, LinkId,
     declaration::Declaration,
     event::{Event, Outcome, Phase},
+    operation::Reply,
     port::PortTable,
     process::Error,
     setup::{Concurrency, Site},
@@ -50,11 +51,21 @@ type Ruling<T = ()> = Result<T, Box<Violation>>;
 macro_rules! require {
     ($holds:expr, $rule:ident, $($message:expr),+ $(; $($evidence:expr),+)?) => {
         if !$holds {
-            return Err($crate::check::Violation::new($crate::check::Rule::$rule, format!($($message),+), &[$($($evidence),+)?]));
+            let rule = $crate::check::Rule::$rule;
+            return Err($crate::check::rarely(|| {
+                $crate::check::Violation::new(rule, format!($($message),+), &[$($($evidence),+)?])
+            }));
         }
     };
 }
 use require;
+
+/// Keeps the wording of a violation out of the way of the checks.
+#[cold]
+#[inline(never)]
+fn rarely<T>(make: impl FnOnce() -> T) -> T {
+    make()
+}
 
 pub(crate) struct Checker {
     /// Holds the configuration, and evaluates guards on it.
@@ -66,8 +77,7 @@ pub(crate) struct Checker {
     clock: u64,
     started: bool,
     amoebots: Vec<Subject>,
-    /// By link and sender.
-    channels: FxHashMap<(LinkId, AmoebotId), Channel>,
+
     /// The expansions under way, by the site that they are heading for.
     claims: FxHashMap<Site, Vec<AmoebotId>>,
     active: FxHashSet<AmoebotId>,
@@ -86,7 +96,12 @@ pub(crate) struct Checker {
 pub(crate) struct Subject {
     activity: Activity,
     pending: Option<Pending>,
-    links: Vec<(AmoebotId, LinkId)>,
+    /// The replies that have been true since the pending operation was called.
+    truths: Vec<Reply>,
+    /// Its links at its last call of Lock.
+    links_at_lock: Vec<LinkId>,
+    /// Its own direction of each link.
+    channels: Vec<Channel>,
     /// Its ports, once they have been worked out since the last movement nearby.
     ports: Option<Arc<PortTable>>,
     motion: Option<Motion>,
@@ -133,7 +148,7 @@ impl Checker {
             clock: 0,
             started: false,
             amoebots: std::iter::repeat_with(Subject::default).take(setup.placements.len()).collect(),
-            channels: FxHashMap::default(),
+
             claims: FxHashMap::default(),
             active: FxHashSet::default(),
             step: None,
@@ -146,10 +161,13 @@ impl Checker {
     }
 
     /// Everything after the first violation is passed over.
+    #[inline]
     pub(crate) fn take(&mut self, record: &Record) {
         if self.findings.violation.is_none() {
             self.findings.events += 1;
-            self.findings.violation = self.judge(record).err().map(|violation| violation.at(record));
+            if let Err(violation) = self.judge(record) {
+                self.findings.violation = Some(violation.at(record));
+            }
         }
     }
 
@@ -162,19 +180,30 @@ impl Checker {
         self.findings
     }
 
+    #[inline(always)]
     fn judge(&mut self, record: &Record) -> Ruling {
         require!(record.clock > self.clock, Order, "the clock does not rise from {}", self.clock);
         require!(!self.findings.complete, Order, "an event follows the end");
+        self.clock = record.clock;
+        match record.by {
+            Some(id) if self.started && !matches!(record.event, Event::Start(_) | Event::Crash(_)) => {
+                self.judge_amoebot(id, record)
+            }
+            _ => self.judge_server(record),
+        }
+    }
+
+    #[inline(never)]
+    fn judge_server(&mut self, record: &Record) -> Ruling {
         let is_crash = matches!(record.event, Event::Crash(_));
         require!(
             is_crash || self.started != matches!(record.event, Event::Start(_)),
             Order,
             "a trace has one start, as its first event"
         );
-        self.clock = record.clock;
         match (record.by, &record.event) {
             (_, Event::Crash(id)) => self.crash(*id)?,
-            (Some(id), _) => self.judge_amoebot(id, record)?,
+            (Some(_), _) => require!(false, Order, "only the server can report this event"),
             (None, Event::Start(links)) => self.start(links)?,
             (None, Event::Move(movement)) => self.movement(movement, record)?,
             (None, Event::Retreat { amoebot, site }) => self.retreat(*amoebot, *site)?,
@@ -188,6 +217,7 @@ impl Checker {
         Ok(())
     }
 
+    #[inline(always)]
     fn judge_amoebot(&mut self, id: AmoebotId, record: &Record) -> Ruling {
         self.known(id)?;
         require!(!self.has_crashed(id), Order, "amoebot {id} acts after its crash");
@@ -211,6 +241,7 @@ impl Checker {
         }
     }
 
+    #[inline(always)]
     fn known(&self, id: AmoebotId) -> Ruling {
         require!((id as usize) < self.amoebots.len(), Order, "there is no amoebot {id}");
         Ok(())

@@ -1,10 +1,8 @@
 //! The simulator: the server's and the nodes' own state machines, in one thread and virtual time.
 
-use std::{
-    cmp::Reverse,
-    collections::{BinaryHeap, VecDeque},
-    mem,
-};
+mod agenda;
+
+use std::mem;
 
 use amoebot_node::{
     host::Program,
@@ -12,7 +10,7 @@ use amoebot_node::{
 };
 use amoebot_protocol::{
     AmoebotId, Micros,
-    control::{ToNode, ToServer},
+    control::ToNode,
     delay::Delay,
     event::{Event, Outcome},
     process::Error,
@@ -27,6 +25,7 @@ use lattice_server::{
 };
 use serde::{Deserialize, Serialize};
 
+use self::agenda::{Agenda, Delivery, Timer};
 use crate::{
     engine::Monitor,
     pace::{Cue, Pace},
@@ -45,26 +44,6 @@ pub(crate) struct Options {
     pub(crate) budget: Option<u64>,
 }
 
-enum Delivery {
-    Node(AmoebotId, Input),
-    Server(AmoebotId, ToServer),
-    NodeTimer(AmoebotId),
-    ServerTimer,
-}
-
-/// What is still to happen, in order of time.
-#[derive(Default)]
-struct Agenda {
-    now: Micros,
-    /// Everything that is due one hop after it was made, which is nearly everything.
-    near: VecDeque<(Micros, Delivery)>,
-    /// The rest, each with its time, its number and its place in `slots`.
-    far: BinaryHeap<Reverse<(Micros, u64, u32)>>,
-    made: u64,
-    slots: Vec<Option<Delivery>>,
-    free_slots: Vec<u32>,
-}
-
 struct Node {
     system: SystemLayer,
     timer: Micros,
@@ -72,12 +51,18 @@ struct Node {
     latest: [Micros; 2],
 }
 
+/// The connections between the server and the nodes.
+struct Wires {
+    delay: Delay,
+    random: Generator,
+}
+
 struct Simulation<'a, 'r> {
     program: &'a Program,
     options: Options,
     recorder: Recorder<'r>,
     agenda: Agenda,
-    random: Generator,
+    wires: Wires,
     server: Server,
     server_timer: Micros,
     nodes: Vec<Node>,
@@ -98,7 +83,7 @@ pub(crate) fn run(
         program,
         options,
         agenda: Agenda::default(),
-        random: Stream::Network.of(setup.seed),
+        wires: Wires { delay: options.server_delay, random: Stream::Network.of(setup.seed) },
         server: Server::new(setup, &program.declaration, recorder.is_on()),
         server_timer: Micros::MAX,
         nodes: Vec::with_capacity(setup.placements.len()),
@@ -136,12 +121,14 @@ pub(crate) fn run(
 }
 
 impl Simulation<'_, '_> {
+    #[cold]
     fn stop(&mut self, ending: Ending) {
         self.server.stop(ending);
         self.after_server();
     }
 
     /// Whether the viewer keeps the next step from being taken yet.
+    #[inline(never)]
     fn waits_for(&mut self, pace: &mut Pace) -> bool {
         if self.server.is_stopping() {
             return false;
@@ -166,16 +153,16 @@ impl Simulation<'_, '_> {
                 self.after_server();
             }
             // A timer is out of date if an earlier one has replaced it.
-            Delivery::NodeTimer(id) if self.nodes[id as usize].timer == now => {
+            Delivery::Timer(Timer::Node(id)) if self.nodes[id as usize].timer == now => {
                 self.nodes[id as usize].timer = Micros::MAX;
                 self.step_node(id, Input::Timeout);
             }
-            Delivery::ServerTimer if self.server_timer == now => {
+            Delivery::Timer(Timer::Server) if self.server_timer == now => {
                 self.server_timer = Micros::MAX;
                 self.server.handle_timeout(now);
                 self.after_server();
             }
-            Delivery::NodeTimer(_) | Delivery::ServerTimer => {}
+            Delivery::Timer(_) => {}
         }
     }
 
@@ -183,14 +170,15 @@ impl Simulation<'_, '_> {
         let now = self.agenda.now;
         let node = &mut self.nodes[id as usize];
         node.system.handle(now, input, &mut self.effects);
-        self.agenda.arm(&mut node.timer, node.system.deadline(), Delivery::NodeTimer(id));
-        let mut effects = mem::take(&mut self.effects);
-        for effect in effects.drain(..) {
+        self.agenda.arm(&mut node.timer, node.system.deadline(), Timer::Node(id));
+        for effect in self.effects.drain(..) {
             match effect {
                 Effect::Peer { link, peer, message } => {
                     self.agenda.soon(Delivery::Node(peer, Input::Peer(link, message)))
                 }
-                Effect::Server(message) => self.carry(id, Delivery::Server(id, message)),
+                Effect::Server(message) => {
+                    self.wires.carry(&mut self.agenda, &mut node.latest[0], Delivery::Server(id, message))
+                }
                 Effect::Trace(event) => {
                     self.actions += u64::from(matches!(event, Event::Act(_)));
                     self.recorder.record(now, Some(id), event);
@@ -198,12 +186,13 @@ impl Simulation<'_, '_> {
                 Effect::Open(_) | Effect::Close(_) => {}
             }
         }
-        self.effects = effects;
+
         if self.options.budget.is_some_and(|budget| self.actions > budget) {
             self.stop(Ending::of(Outcome::Timeout));
         }
     }
 
+    #[inline(never)]
     fn after_server(&mut self) {
         let mut outputs = mem::take(&mut self.outputs);
         self.server.take_outputs(&mut outputs);
@@ -216,72 +205,28 @@ impl Simulation<'_, '_> {
                         latest: [0; 2],
                     });
                 }
-                Output::Node(id, message) => self.carry(id, Delivery::Node(id, Input::Server(message))),
+                Output::Node(id, message) => self.wires.carry(
+                    &mut self.agenda,
+                    &mut self.nodes[id as usize].latest[1],
+                    Delivery::Node(id, Input::Server(message)),
+                ),
                 Output::Trace(event) => self.recorder.record(self.agenda.now, None, event),
             }
         }
         // Only a message to everyone needs more.
         outputs.shrink_to(256);
         self.outputs = outputs;
-        self.agenda.arm(&mut self.server_timer, self.server.deadline(), Delivery::ServerTimer);
-    }
-
-    /// Sends something over the connection between the server and node `id`.
-    fn carry(&mut self, id: AmoebotId, delivery: Delivery) {
-        if self.options.server_delay.is_zero() {
-            return self.agenda.soon(delivery);
-        }
-        let latest = &mut self.nodes[id as usize].latest[usize::from(matches!(delivery, Delivery::Node(..)))];
-        *latest = (self.agenda.now + HOP + self.options.server_delay.draw(&mut self.random)).max(*latest);
-        self.agenda.at(*latest, delivery);
+        self.agenda.arm(&mut self.server_timer, self.server.deadline(), Timer::Server);
     }
 }
 
-impl Agenda {
-    fn soon(&mut self, delivery: Delivery) {
-        self.near.push_back((self.now + HOP, delivery));
-    }
-
-    fn at(&mut self, time: Micros, delivery: Delivery) {
-        self.made += 1;
-        let slot = self.free_slots.pop().unwrap_or_else(|| {
-            self.slots.push(None);
-            self.slots.len() as u32 - 1
-        });
-        self.slots[slot as usize] = Some(delivery);
-        self.far.push(Reverse((time, self.made, slot)));
-    }
-
-    /// Makes sure that `timer` goes off by `deadline`. One that is due takes a hop, so that time passes.
-    fn arm(&mut self, timer: &mut Micros, deadline: Option<Micros>, delivery: Delivery) {
-        match deadline {
-            Some(due) if due <= self.now && self.now + HOP < *timer => {
-                *timer = self.now + HOP;
-                self.soon(delivery);
-            }
-            Some(due) if due > self.now && due < *timer => {
-                *timer = due;
-                self.at(due, delivery);
-            }
-            _ => {}
+impl Wires {
+    /// Sends something in the direction whose last arrival is `latest`.
+    fn carry(&mut self, agenda: &mut Agenda, latest: &mut Micros, delivery: Delivery) {
+        if self.delay.is_zero() {
+            return agenda.soon(delivery);
         }
-    }
-
-    fn next_time(&self) -> Micros {
-        let far = self.far.peek().map(|Reverse((time, ..))| *time);
-        far.into_iter().chain(self.near.front().map(|(time, _)| *time)).min().unwrap_or(self.now)
-    }
-
-    fn next(&mut self) -> Option<Delivery> {
-        let far = self.far.peek().map_or(Micros::MAX, |Reverse((time, ..))| *time);
-        let (time, delivery) = if self.near.front().is_some_and(|(time, _)| *time <= far) {
-            self.near.pop_front()?
-        } else {
-            let Reverse((.., slot)) = self.far.pop()?;
-            self.free_slots.push(slot);
-            (far, self.slots[slot as usize].take()?)
-        };
-        self.now = time;
-        Some(delivery)
+        *latest = (agenda.now + HOP + self.delay.draw(&mut self.random)).max(*latest);
+        agenda.at(*latest, delivery);
     }
 }

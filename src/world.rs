@@ -4,12 +4,13 @@
 //! geometry, so that the two can be held against each other.
 
 mod owners;
+mod ports;
 
 use amoebot_node::memory::PublicMemory;
 use amoebot_protocol::{
-    AmoebotId, LinkId,
+    AmoebotId,
     declaration::Declaration,
-    port::{Contact, Edge, End, PortTable},
+    port::{Edge, End},
     setup::{Setup, Site},
     space::Space,
     value::SHAPE,
@@ -23,6 +24,8 @@ use smallvec::SmallVec;
 
 use self::owners::Owners;
 
+const DIRECTIONS: [u8; 6] = [0, 1, 2, 3, 4, 5];
+
 pub(crate) type Group = SmallVec<[AmoebotId; 16]>;
 
 /// A movement: its site, its giver and its taker.
@@ -33,6 +36,8 @@ pub(crate) struct World {
     pub(crate) space: Space,
     figures: Vec<Figure>,
     owners: Owners,
+    /// How many are leaving a site.
+    leavers: usize,
 }
 
 #[derive(Clone)]
@@ -41,11 +46,14 @@ pub(crate) struct Figure {
     pub(crate) tail: Option<Site>,
     pub(crate) memory: PublicMemory,
     /// The site that it is leaving, and who takes it over.
-    pub(crate) leaving: Option<(Site, Option<AmoebotId>)>,
+    leaving: Option<(Site, Option<AmoebotId>)>,
     /// Who has locked it.
     pub(crate) holder: Option<AmoebotId>,
     pub(crate) crashed: bool,
     compass: Compass,
+    /// On the triangular lattice, the compass as tables: for each of its directions the lattice's, and for each of the lattice's its opposite one.
+    outward: [u8; 6],
+    backward: [u8; 6],
     /// The numbers of its head and tail among the sites that it has entered, and the highest so far.
     numbers: [u32; 3],
     /// Its own directions from the head to the tail and back.
@@ -76,6 +84,8 @@ impl World {
             holder: None,
             crashed: false,
             compass: Compass::of(placement),
+            outward: DIRECTIONS.map(|own| Compass::of(placement).global(own)),
+            backward: DIRECTIONS.map(|global| Compass::of(placement).local(geometry::opposite(global))),
             numbers: [0; 3],
             inward: [None; 2],
         });
@@ -83,6 +93,7 @@ impl World {
             space: setup.space.clone(),
             figures: figures.collect(),
             owners: Owners::new(setup.placements.iter().map(|placement| placement.site)),
+            leavers: 0,
         }
     }
 
@@ -96,9 +107,10 @@ impl World {
     }
 
     /// The amoebot that `id` is connected to from its site `from` at the adjacent site `to`.
-    #[inline]
+    #[inline(always)]
     fn connected(&self, id: AmoebotId, from: Site, to: Site) -> Option<AmoebotId> {
-        self.owner(to).filter(|other| *other != id && self[id].shows(from, *other) && self[*other].shows(to, id))
+        let shows = |other| self.leavers == 0 || (self[id].shows(from, other) && self[other].shows(to, id));
+        self.owner(to).filter(|other| *other != id && shows(*other))
     }
 
     /// The site that a port is on and the one that it faces, if the amoebot has that port.
@@ -110,7 +122,11 @@ impl World {
         } else {
             figure.tail.filter(|_| port.site == figure.numbers[1])?
         };
-        let to = self.space.toward(figure.compass, from, port.direction)?;
+        let to = if self.space.is_triangular() {
+            geometry::step(from, *figure.outward.get(usize::from(port.direction))?)
+        } else {
+            self.space.toward(figure.compass, from, port.direction)?
+        };
         (to != figure.head && Some(to) != figure.tail).then_some((from, to))
     }
 
@@ -147,77 +163,37 @@ impl World {
         self[a].sites().any(|from| self[b].sites().any(|to| self.space.is_within(from, to, hops)))
     }
 
-    /// Puts the ports of `id` into `table`. `link` names the link to a neighbour, or hides the neighbour.
-    pub(crate) fn fill_ports(&self, id: AmoebotId, link: impl Fn(AmoebotId) -> Option<LinkId>, table: &mut PortTable) {
-        let compass = self[id].compass;
-        if self.space.is_triangular() {
-            let cross = |from, direction| {
-                let global = compass.global(direction);
-                Some((geometry::step(from, global), move |other: Compass| {
-                    Some(other.local(geometry::opposite(global)))
-                }))
-            };
-            self.fill_ports_by(id, cross, link, table)
-        } else {
-            let cross = |from, direction| {
-                let to = self.space.toward(compass, from, direction)?;
-                Some((to, move |other| self.space.bearing(other, to, from)))
-            };
-            self.fill_ports_by(id, cross, link, table)
-        }
-    }
-
-    /// `cross` gives the site behind a port, and the direction back for whoever is there.
-    fn fill_ports_by<Back: Fn(Compass) -> Option<u8>>(
-        &self,
-        id: AmoebotId,
-        cross: impl Fn(Site, u8) -> Option<(Site, Back)>,
-        link: impl Fn(AmoebotId) -> Option<LinkId>,
-        table: &mut PortTable,
-    ) {
-        let figure = &self[id];
-        let contact = |from, direction| {
-            let (to, back) = cross(from, direction)?;
-            let neighbour = self.owner(to)?;
-            let other = &self[neighbour];
-            let is_tail = other.head != to;
-            (figure.shows(from, neighbour) && other.shows(to, id)).then_some(Contact {
-                link: link(neighbour)?,
-                end: if is_tail { End::Tail } else { End::Head },
-                direction: back(other.compass)?,
-                other_end: other.inward[usize::from(is_tail)],
-                mirrored: other.compass.chirality != figure.compass.chirality,
-            })
-        };
-        (table.head, table.tail) = (figure.numbers[0], figure.inward[0]);
-        let outline = self.space.outline(figure.compass, figure.head, figure.tail);
-        table.ports.resize(outline.len(), (Edge { site: 0, direction: 0 }, None));
-        let ends = [(figure.head, figure.numbers[0]), (figure.tail.unwrap_or(figure.head), figure.numbers[1])];
-        for (port, &(end, direction)) in table.ports.iter_mut().zip(outline.iter()) {
-            let (from, site) = ends[usize::from(end == End::Tail)];
-            *port = (Edge { site, direction }, contact(from, direction));
-        }
-    }
-
     pub(crate) fn head_number(&self, id: AmoebotId) -> u32 {
         self[id].numbers[0]
     }
 
+    /// Starts a movement that takes time: `giver` releases the connections of `site`, but those to `taker`.
+    pub(crate) fn start_leaving(&mut self, site: Site, giver: AmoebotId, taker: Option<AmoebotId>) {
+        self.leavers += usize::from(self[giver].leaving.replace((site, taker)).is_none());
+    }
+
     /// Completes a movement that is known to be legal.
+    #[inline(always)]
     pub(crate) fn shift(&mut self, site: Site, giver: Option<AmoebotId>, taker: Option<AmoebotId>) {
         if let Some(giver) = giver {
-            let figure = &mut self[giver];
+            let figure = &mut self.figures[giver as usize];
             if let Some(tail) = figure.tail.take().filter(|_| figure.head == site) {
                 (figure.head, figure.numbers[0]) = (tail, figure.numbers[1]);
             }
-            (figure.leaving, figure.inward) = (None, [None; 2]);
+            self.leavers -= usize::from(figure.leaving.take().is_some());
+            figure.inward = [None; 2];
             figure.memory.set_flag(SHAPE, false);
             self.owners.set(site, None);
         }
         if let Some(taker) = taker {
             let figure = &mut self.figures[taker as usize];
-            figure.inward = [(site, figure.head), (figure.head, site)]
-                .map(|(from, to)| self.space.bearing(figure.compass, from, to));
+            figure.inward = if self.space.is_triangular() {
+                let onward = geometry::direction(figure.head, site);
+                [onward, onward.map(geometry::opposite)].map(|global| Some(figure.backward[usize::from(global?)]))
+            } else {
+                [(site, figure.head), (figure.head, site)]
+                    .map(|(from, to)| self.space.bearing(figure.compass, from, to))
+            };
             let entered = figure.numbers[2].wrapping_add(1);
             (figure.head, figure.tail, figure.numbers) =
                 (site, Some(figure.head), [entered, figure.numbers[0], entered]);

@@ -2,6 +2,7 @@
 #![warn(missing_docs)]
 
 mod actions;
+mod call;
 mod direction;
 mod error;
 mod handle;
@@ -29,7 +30,7 @@ pub use self::{
     ports::{Contact, Neighbour, Port, Ports},
     variable::{EXPANDED, LOCKED, Memory, Readable, Storable, Var},
 };
-use crate::host::{Host, Outside, Program, Runner};
+use crate::host::{Hatch, Host, Outside, Program, Runner};
 pub use crate::survey::{Configuration, Member};
 
 #[doc(hidden)]
@@ -231,5 +232,15 @@ struct Instance<L> {
 impl<L: ActionList> Runner for Instance<L> {
     fn activate(self: Rc<Self>, host: Rc<dyn Host>, lot: usize) -> LocalBoxFuture<'static, Verdict> {
         Box::pin(async move { self.actions.activate(&mut Amoebot::new(host, self.declaration.clone()), lot).await })
+    }
+
+    fn serve(self: Rc<Self>, host: Rc<dyn Host>, hatch: Rc<Hatch>) -> LocalBoxFuture<'static, Verdict> {
+        Box::pin(async move {
+            let mut amoebot = Amoebot::new(host, self.declaration.clone());
+            loop {
+                amoebot.start_afresh();
+                hatch.hand_in(self.actions.activate(&mut amoebot, hatch.lot()).await).await;
+            }
+        })
     }
 }

@@ -174,7 +174,7 @@ impl Host for Meter {
         Poll::Pending
     }
 
-    fn begin(&self, label: &'static str) -> Poll<Reply> {
+    fn begin(&self, label: &'static str) -> Poll<()> {
         self.stopped_at.set(Some(Stop::Action(label)));
         Poll::Pending
     }

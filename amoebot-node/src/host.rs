@@ -1,5 +1,7 @@
 //! The seam between an algorithm and the engine that runs it.
 
+mod series;
+
 use std::{
     cell::{Cell, Ref},
     panic::{self, AssertUnwindSafe},
@@ -16,6 +18,8 @@ use amoebot_protocol::{
 };
 use futures::future::LocalBoxFuture;
 
+pub(crate) use self::series::Hatch;
+pub use self::series::Series;
 use crate::survey::{Configuration, Gauge, Judge};
 
 /// Carries out an algorithm's operations. A call that is `Pending` ends through `resume`.
@@ -27,12 +31,13 @@ pub trait Host {
         None
     }
 
-    fn immediate(&self) -> Option<&dyn Immediate> {
+    /// Asked once for a whole [`Series`] of activations.
+    fn immediate(self: Rc<Self>) -> Option<Rc<dyn Immediate>> {
         None
     }
 
     /// The guard of this action held. The host may hold the action back, or never let it start.
-    fn begin(&self, label: &'static str) -> Poll<Reply>;
+    fn begin(&self, label: &'static str) -> Poll<()>;
 
     fn resume(&self) -> Poll<Reply>;
 
@@ -69,8 +74,17 @@ pub trait Immediate {
     fn contract(&self, out_of: End) -> Result<(), Failure>;
 }
 
-pub(crate) trait Runner {
+pub(crate) trait Runner: 'static {
     fn activate(self: Rc<Self>, host: Rc<dyn Host>, lot: usize) -> LocalBoxFuture<'static, Verdict>;
+
+    /// Runs one activation after another, for ever.
+    fn serve(self: Rc<Self>, host: Rc<dyn Host>, hatch: Rc<Hatch>) -> LocalBoxFuture<'static, Verdict> {
+        Box::pin(async move {
+            loop {
+                hatch.hand_in(self.clone().activate(host.clone(), hatch.lot()).await).await;
+            }
+        })
+    }
 }
 
 /// An algorithm with its parameters and wrappers, ready to run on one thread.
@@ -125,6 +139,7 @@ thread_local! {
 
 impl Activation {
     /// Runs the algorithm until it waits for its host, or ends.
+    #[inline]
     pub fn advance(&mut self) -> Poll<Verdict> {
         catching(|| self.0.as_mut().poll(&mut Context::from_waker(Waker::noop())))
             .unwrap_or_else(|panic| Poll::Ready(Verdict::Fault(panic)))
@@ -132,6 +147,7 @@ impl Activation {
 }
 
 /// A panic in an algorithm is a result to report. Every other panic prints as usual.
+#[inline]
 fn catching<T>(code: impl FnOnce() -> T) -> Result<T, String> {
     static HOOK: Once = Once::new();
     HOOK.call_once(|| {

@@ -1,5 +1,7 @@
 //! One amoebot's public memory.
 
+use std::sync::Arc;
+
 use amoebot_protocol::{
     declaration::Declaration,
     setup::MemorySize,
@@ -8,7 +10,8 @@ use amoebot_protocol::{
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct PublicMemory {
-    values: Box<[Value]>,
+    /// Shared with the answers of Reads, and copied if a Write comes while one is still about.
+    values: Arc<[Value]>,
     size: MemorySize,
 }
 
@@ -21,10 +24,9 @@ impl PublicMemory {
         self.values.get(usize::from(variable)).unwrap_or(&Value::Null)
     }
 
+    #[inline]
     pub fn read(&self, variables: VariableSet) -> Values {
-        let mut values = Values::new();
-        variables.iter().for_each(|variable| values.push(self.get(variable).clone()));
-        values
+        Values::of(&self.values, variables)
     }
 
     pub fn all(&self) -> &[Value] {
@@ -51,18 +53,18 @@ impl PublicMemory {
                 ));
             }
         }
-        Ok(self.replace(variable, value))
+        let changed = *old != value;
+        Arc::make_mut(&mut self.values)[usize::from(variable)] = value;
+        Ok(changed)
     }
 
     /// Sets a built-in variable, and says whether that changed it.
+    #[inline]
     pub fn set_flag(&mut self, variable: u8, flag: bool) -> bool {
-        self.replace(variable, Value::Bool(flag))
-    }
-
-    fn replace(&mut self, variable: u8, value: Value) -> bool {
-        let slot = &mut self.values[usize::from(variable)];
-        let changed = *slot != value;
-        *slot = value;
+        let changed = !matches!(self.get(variable), Value::Bool(old) if *old == flag);
+        if changed && let Value::Bool(old) = &mut Arc::make_mut(&mut self.values)[usize::from(variable)] {
+            *old = flag;
+        }
         changed
     }
 }

@@ -18,7 +18,7 @@ use amoebot_protocol::{
     AmoebotId, LinkId, Micros,
     control::{Brief, Final, Gates, Introduction, Tally, ToNode, ToServer},
     event::Event,
-    operation::{Failure, Reply},
+    operation::{Failure, Reply, Verdict},
     peer::PeerMessage,
     port::PortTable,
     random::{Dormant, Stream},
@@ -94,6 +94,9 @@ struct Core {
     locks: Option<Box<Locks>>,
 
     phase: Phase,
+    /// For the phases `Due` and `Landing`.
+    due: Micros,
+    verdict: Verdict,
     call: Call,
     interest: Interest,
 
@@ -123,6 +126,8 @@ impl SystemLayer {
             handover: None,
             locks: None,
             phase: Phase::Unstarted,
+            due: 0,
+            verdict: Verdict::Disabled,
             call: Call::None,
             interest: Interest::default(),
             tally: Tally::default(),
@@ -155,7 +160,9 @@ impl SystemLayer {
                 Poll::Pending => core.expect_blocked(),
             }
         }
-        core.answer_probe();
+        if core.probed {
+            core.answer_probe();
+        }
         mem::swap(&mut core.effects, effects);
     }
 
@@ -166,49 +173,62 @@ impl SystemLayer {
 }
 
 impl Core {
+    #[inline(always)]
     fn accept(&mut self, input: Input) {
         match input {
-            Input::Server(ToNode::Stop) => {
+            Input::Server(message) => self.obey(message),
+            _ if self.phase == Phase::Stopped => {}
+            Input::Peer(link, message) => self.arrive(link, message),
+            Input::Timeout => {
+                for index in 0..self.links.len() {
+                    if self.links[index].due <= self.now {
+                        self.pump(index);
+                    }
+                }
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn obey(&mut self, message: ToNode) {
+        match message {
+            ToNode::Stop => {
                 self.phase = Phase::Stopped;
                 let memory = self.memory.declared().to_vec();
                 self.tell(ToServer::Final(Box::new(Final { memory, tally: self.tally })));
             }
             _ if self.phase == Phase::Stopped => {}
-            Input::Server(ToNode::Prepare(change)) => self.prepare(change),
-            Input::Server(ToNode::Commit) => self.commit(),
-            Input::Server(ToNode::Occupied) => self.call = Call::Ready(Reply::Failed(Failure::Occupied)),
-            Input::Server(ToNode::Nack) => self.call = Call::Ready(Reply::Failed(Failure::Nack)),
-            Input::Server(ToNode::Crashed { peer, is_moving }) => self.mourn(peer, is_moving),
-            Input::Server(ToNode::Retracted) => self.back_off(),
-            Input::Server(ToNode::Probe) => self.probed = true,
-            Input::Server(ToNode::Activate) => self.phase = Phase::Granted,
-            Input::Server(ToNode::Execute) => self.execute(),
-            Input::Server(ToNode::Hold(is_held)) => self.is_held = is_held,
-            Input::Server(ToNode::Delay(delay)) => self.set_delay(delay),
-            Input::Server(other) => self.trouble(format!("the server sent {other:?} in the middle of the run")),
-            Input::Peer(link, message) => self.arrive(link, message),
-            Input::Timeout if self.pacer.is_none() => {}
-            Input::Timeout => (0..self.links.len()).for_each(|index| self.pump(index)),
+            ToNode::Prepare(change) => self.prepare(change),
+            ToNode::Commit => self.commit(),
+            ToNode::Occupied => self.call = Call::Ready(Reply::Failed(Failure::Occupied)),
+            ToNode::Nack => self.call = Call::Ready(Reply::Failed(Failure::Nack)),
+            ToNode::Crashed { peer, is_moving } => self.mourn(peer, is_moving),
+            ToNode::Retracted => self.back_off(),
+            ToNode::Probe => self.probed = true,
+            ToNode::Activate => self.phase = Phase::Granted,
+            ToNode::Execute => self.execute(),
+            ToNode::Hold(is_held) => self.is_held = is_held,
+            ToNode::Delay(delay) => self.set_delay(delay),
+            other => self.trouble(format!("the server sent {other:?} in the middle of the run")),
         }
     }
 
+    #[inline]
     fn deadline(&self) -> Option<Micros> {
         let step = match (&self.phase, &self.call) {
             (Phase::Stopped, _) => return None,
             _ if self.change.is_some() => None,
-            (Phase::Due(at), _) | (_, Call::Paused { until: at, .. } | Call::BackingOff { until: at, .. }) => Some(*at),
+            (Phase::Due, _) => Some(self.due),
+            (_, Call::Paused { until: at, .. } | Call::BackingOff { until: at, .. }) => Some(*at),
             _ => None,
         };
-        // Without a pacer, no message ever waits.
-        let links = if self.pacer.is_some() { &self.links[..] } else { &[] };
-        let first = links.iter().map(Link::deadline).fold(step.unwrap_or(Micros::MAX), Micros::min);
+        let first = self.links.iter().map(|link| link.due).fold(step.unwrap_or(Micros::MAX), Micros::min);
         (first < Micros::MAX).then_some(first)
     }
 
     /// A node answers only once nothing but a message could make it act again.
     fn answer_probe(&mut self) {
-        if self.probed
-            && (matches!(self.phase, Phase::Asleep | Phase::Wanting) || matches!(self.call, Call::Gated(_)))
+        if (matches!(self.phase, Phase::Asleep | Phase::Wanting) || matches!(self.call, Call::Gated(_)))
             && self.change.is_none()
             && self.deadline().is_none()
         {
@@ -222,6 +242,7 @@ impl Core {
         self.effects.push(Effect::Server(message));
     }
 
+    #[inline(always)]
     fn trace(&mut self, event: impl FnOnce() -> Event) {
         if self.tracing {
             self.effects.push(Effect::Trace(event()));
@@ -229,16 +250,18 @@ impl Core {
     }
 
     /// The algorithm is at fault, which ends the run.
+    #[cold]
     fn fault(&mut self, mut cause: String) {
         // The cause may quote any text of the algorithm's, and has to fit in a frame.
         if let Some((end, _)) = cause.char_indices().nth(1000) {
             cause.truncate(end);
         }
-        self.trace(|| Event::Rest(amoebot_protocol::operation::Verdict::Fault(cause.clone())));
+        self.trace(|| Event::Rest(Verdict::Fault(cause.clone())));
         self.halt(ToServer::Fault(cause));
     }
 
     /// The server or a neighbour has broken the protocol, which ends the run.
+    #[cold]
     fn trouble(&mut self, cause: String) {
         self.halt(ToServer::Trouble(cause));
     }

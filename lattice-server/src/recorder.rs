@@ -62,11 +62,25 @@ impl<'a> Recorder<'a> {
         self.viewer.map(Viewer::take_remote).unwrap_or_default()
     }
 
+    #[inline(always)]
     pub fn record(&mut self, us: Micros, by: Source, event: Event) {
         self.clock += 1;
         let record = Record { clock: self.clock, us, by, event };
-        self.each(|sink| sink.record(&record));
-        self.viewer.inspect(|viewer| viewer.show(&record));
+        match &mut self.observer {
+            // A search spends much of its time here.
+            Some(observer) if self.writer.is_none() && self.viewer.is_none() && self.error.is_none() => {
+                if let Err(error) = observer.record(&record) {
+                    self.error = Some(error);
+                }
+            }
+            _ => self.hand_to_all(&record),
+        }
+    }
+
+    #[inline(never)]
+    fn hand_to_all(&mut self, record: &Record) {
+        self.each(|sink| sink.record(record));
+        self.viewer.inspect(|viewer| viewer.show(record));
     }
 
     pub fn flush(&mut self) {

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use smallvec::SmallVec;
 
 use crate::{
     LinkId,
@@ -70,7 +69,7 @@ pub enum Reply {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Locked {
     pub own: bool,
-    pub links: SmallVec<[LinkId; 8]>,
+    pub links: Vec<LinkId>,
 }
 
 /// The ways in which the paper lets an operation fail.

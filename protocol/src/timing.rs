@@ -61,10 +61,11 @@ impl DelayRule {
     }
 
     /// For something of a kind that the rule covers.
+    #[inline]
     pub fn matches(&self, to: Option<AmoebotId>, now: Micros) -> bool {
-        (self.to.is_empty() || to.is_some_and(|to| self.to.contains(&to)))
-            && self.after.0 <= now
+        self.after.0 <= now
             && self.until.is_none_or(|until| now < until.0)
+            && (self.to.is_empty() || to.is_some_and(|to| self.to.iter().any(|named| *named == to)))
     }
 }
 

@@ -1,10 +1,14 @@
 //! Self-describing values of public memory.
 
+mod selection;
+
 use std::{fmt, sync::Arc};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
-use smallvec::SmallVec;
+
 use smol_str::SmolStr;
+
+pub use self::selection::Values;
 
 /// The most bytes that one amoebot's public memory may hold, even when it is `unbounded`.
 pub const MAX_MEMORY_BYTES: usize = 16 * 1024;
@@ -18,11 +22,6 @@ pub const SHAPE: u8 = 0;
 pub const LOCK: u8 = 1;
 /// The index of an algorithm's first variable.
 pub const FIRST_DECLARED: u8 = 2;
-
-/// The values of the variables that one Read asked for, in the order of their indices.
-///
-/// With more inline, every message and event would be too large to move without a call.
-pub type Values = SmallVec<[Value; 3]>;
 
 /// The value of one variable of public memory.
 #[derive(Clone, Debug, Default, PartialEq)]

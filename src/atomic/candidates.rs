@@ -25,7 +25,7 @@ pub(super) struct Candidates {
     random: Generator,
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 struct Standing {
     is_listed: bool,
     is_victim: bool,
@@ -47,6 +47,7 @@ impl Candidates {
         }
     }
 
+    #[inline(always)]
     pub(super) fn add(&mut self, id: AmoebotId) {
         let standing = &mut self.standings[id as usize];
         if !std::mem::replace(&mut standing.is_listed, true) {
@@ -68,19 +69,24 @@ impl Candidates {
     }
 
     pub(super) fn found_disabled(&mut self, id: AmoebotId, deed: &Deed) {
-        self.standings[id as usize].interest = deed.looked_at;
+        self.standings[id as usize].interest = deed.looked_at.clone();
     }
 
     /// Lists the amoebot again, and all whose guards looked at something that it has changed.
+    #[inline(always)]
     pub(super) fn acted(&mut self, id: AmoebotId, turn: u64, deed: &Deed, world: &World) {
         self.standings[id as usize].last_action = turn;
         self.add(id);
-        if self.asleep == 0 {
-            return;
+        if self.asleep > 0 {
+            self.wake_for(deed, world);
         }
+    }
+
+    #[inline(never)]
+    fn wake_for(&mut self, deed: &Deed, world: &World) {
         for &(target, variables) in &deed.written {
             let is_interested = |near, interest: &Interest| {
-                variables.meets(if near == target { interest.own } else { interest.neighbours })
+                variables.meets(if near == target { interest.own.get() } else { interest.neighbours.get() })
             };
             world[target].sites().for_each(|site| self.wake_near(world, site, is_interested));
         }
@@ -90,9 +96,9 @@ impl Candidates {
                 world[mover]
                     .sites()
                     .filter(|own| *own != site)
-                    .for_each(|own| self.wake_near(world, own, |_, interest| interest.ports));
+                    .for_each(|own| self.wake_near(world, own, |_, interest| interest.ports.get()));
             }
-            self.wake_near(world, site, |_, interest| interest.ports);
+            self.wake_near(world, site, |_, interest| interest.ports.get());
         }
     }
 

@@ -1,15 +1,14 @@
 //! Runs one activation of an algorithm on a [`World`], with everyone else standing still.
 
 use std::{
-    cell::{Ref, RefCell, RefMut},
+    cell::{Cell, Ref, RefCell, RefMut},
     collections::VecDeque,
     mem,
     rc::Rc,
-    sync::Arc,
     task::Poll,
 };
 
-use amoebot_node::host::{FOREIGN_AWAIT, Program};
+use amoebot_node::host::{FOREIGN_AWAIT, Program, Series};
 use amoebot_protocol::{
     AmoebotId,
     event::{Event, Source},
@@ -19,7 +18,6 @@ use amoebot_protocol::{
     value::VariableSet,
 };
 use rand::RngCore;
-use smallvec::SmallVec;
 
 use super::stage::{SharedStage, Stage};
 use crate::world::{Motion, World};
@@ -46,27 +44,41 @@ impl Turn {
 #[derive(Default)]
 pub(crate) struct Deed {
     pub(crate) label: Option<&'static str>,
-    pub(crate) shifts: SmallVec<[Motion; 1]>,
+    pub(crate) shifts: Vec<Motion>,
     /// The variables that changed, with their amoebots.
-    pub(crate) written: SmallVec<[(AmoebotId, VariableSet); 1]>,
+    pub(crate) written: Vec<(AmoebotId, VariableSet)>,
     pub(crate) looked_at: Interest,
     /// Empty unless the turn was traced.
     pub(crate) events: Vec<(Source, Event)>,
 }
 
+impl Deed {
+    /// Whoever traces a turn has taken its events.
+    #[inline(always)]
+    fn clear(&mut self) {
+        (self.label, self.looked_at) = (None, Interest::default());
+        self.shifts.clear();
+        self.written.clear();
+    }
+}
+
 /// What an activation has looked at. One that was disabled stays so until some of this changes.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Interest {
-    pub(crate) own: VariableSet,
-    pub(crate) neighbours: VariableSet,
-    pub(crate) ports: bool,
+    pub(crate) own: Cell<VariableSet>,
+    pub(crate) neighbours: Cell<VariableSet>,
+    pub(crate) ports: Cell<bool>,
 }
 
 impl Interest {
-    pub(super) fn read(&mut self, port: Option<Edge>, variables: VariableSet) {
-        let seen = if port.is_some() { &mut self.neighbours } else { &mut self.own };
-        *seen = seen.union(variables);
-        self.ports |= port.is_some();
+    #[inline(always)]
+    pub(super) fn read(&self, port: Option<Edge>, variables: VariableSet) {
+        if port.is_some() {
+            self.neighbours.update(|seen| seen.union(variables));
+            self.ports.set(true);
+        } else {
+            self.own.update(|seen| seen.union(variables));
+        }
     }
 }
 
@@ -88,8 +100,8 @@ impl Draws {
 
 pub(crate) struct Executor {
     stage: Rc<SharedStage>,
-    /// Without one, there is only the world.
-    program: Option<Program>,
+    /// For untraced turns and traced ones. Without a program, there is only the world.
+    series: Option<RefCell<[Series; 2]>>,
 }
 
 impl Executor {
@@ -100,16 +112,18 @@ impl Executor {
             turn: Turn::default(),
             has_locked: false,
             guards_only: false,
-            table: Arc::default(),
+            tables: Default::default(),
             has_table: false,
             deed: Deed::default(),
             fault: None,
         };
-        Self { stage: Rc::new(SharedStage(RefCell::new(stage))), program }
+        let stage = Rc::new(SharedStage(RefCell::new(stage)));
+        let series = |program: Program| [program.clone(), program].map(|program| Series::new(program, stage.clone()));
+        Self { series: program.map(series).map(RefCell::new), stage }
     }
 
     pub(crate) fn has_program(&self) -> bool {
-        self.program.is_some()
+        self.series.is_some()
     }
 
     pub(crate) fn world(&self) -> Ref<'_, World> {
@@ -125,39 +139,56 @@ impl Executor {
     }
 
     pub(crate) fn activate(&self, turn: Turn) -> (Verdict, Deed) {
-        self.run(turn, false)
+        let Turn { id, lot, hidden, traced } = turn;
+        self.stage.0.borrow_mut().turn.hidden = hidden;
+        let verdict = self.run(id, lot, traced, false);
+        let stage = &mut *self.stage.0.borrow_mut();
+        stage.turn.hidden.clear();
+        (verdict, mem::take(&mut stage.deed))
+    }
+
+    /// As `activate`, but it leaves the deed for `aftermath`, which saves making a new one.
+    #[inline(always)]
+    pub(super) fn give_turn(&self, id: AmoebotId, lot: usize, traced: bool) -> Verdict {
+        self.run(id, lot, traced, false)
+    }
+
+    #[inline(always)]
+    pub(super) fn aftermath(&self) -> (RefMut<'_, Deed>, RefMut<'_, World>) {
+        RefMut::map_split(self.stage.0.borrow_mut(), |stage| (&mut stage.deed, &mut stage.world))
     }
 
     /// The action that is enabled for `id`, if any.
     pub(crate) fn enabled_action(&self, id: AmoebotId) -> Option<&'static str> {
-        self.run(Turn { id, ..Turn::default() }, true).1.label
+        self.run(id, 0, false, true);
+        self.stage.0.borrow().deed.label
     }
 
     pub(crate) fn is_enabled(&self, id: AmoebotId) -> bool {
         self.enabled_action(id).is_some()
     }
 
-    fn run(&self, turn: Turn, guards_only: bool) -> (Verdict, Deed) {
-        let (id, lot) = (turn.id, turn.lot);
-        {
+    #[inline(always)]
+    fn run(&self, id: AmoebotId, lot: usize, traced: bool, guards_only: bool) -> Verdict {
+        let is_alive = {
             let stage = &mut *self.stage.0.borrow_mut();
-            (stage.turn, stage.guards_only, stage.has_table) = (turn, guards_only, false);
+            (stage.turn.id, stage.turn.traced, stage.guards_only, stage.has_table) = (id, traced, guards_only, false);
+            stage.deed.clear();
             stage.trace(|| Event::Activate);
-        }
-        let is_alive = !self.world()[id].crashed;
-        let progress = self
-            .program
-            .as_ref()
-            .filter(|_| is_alive)
-            .map_or(Poll::Ready(Verdict::Disabled), |program| program.activate(self.stage.clone(), lot).advance());
+            !stage.world[id].crashed
+        };
+        let progress = match self.series.as_ref().filter(|_| is_alive) {
+            Some(series) => series.borrow_mut()[usize::from(traced)].activate(lot),
+            None => Poll::Ready(Verdict::Disabled),
+        };
         let stage = &mut *self.stage.0.borrow_mut();
-        let verdict = match (progress, stage.fault.take()) {
-            (_, Some(cause)) => Verdict::Fault(cause),
-            (Poll::Ready(verdict), None) => verdict,
-            (Poll::Pending, None) if guards_only => Verdict::Done,
-            (Poll::Pending, None) => Verdict::Fault(FOREIGN_AWAIT.into()),
+        let verdict = match progress {
+            _ if stage.fault.is_some() => Verdict::Fault(stage.fault.take().unwrap_or_default()),
+            Poll::Ready(verdict) => verdict,
+            Poll::Pending if guards_only => Verdict::Done,
+            Poll::Pending => Verdict::Fault(FOREIGN_AWAIT.into()),
         };
         stage.trace(|| Event::Rest(verdict.clone()));
-        (verdict, mem::take(&mut stage.deed))
+        verdict
     }
 }

@@ -3,6 +3,7 @@
 use std::{
     cell::{Ref, RefCell},
     mem,
+    rc::Rc,
     sync::Arc,
     task::Poll,
 };
@@ -29,8 +30,9 @@ pub(super) struct Stage {
     pub(super) turn: Turn,
     pub(super) has_locked: bool,
     pub(super) guards_only: bool,
-    pub(super) table: Arc<PortTable>,
-    /// Whether `table` has the amoebot's ports as they are now.
+    /// For a contracted amoebot and an expanded one, so that each keeps its length.
+    pub(super) tables: [Arc<PortTable>; 2],
+    /// Whether one of them has the amoebot's ports as they are now.
     pub(super) has_table: bool,
     pub(super) deed: Deed,
     pub(super) fault: Option<String>,
@@ -49,16 +51,18 @@ impl Host for SharedStage {
     }
 
     fn peek(&self, port: Option<Edge>, variables: VariableSet) -> Option<Ref<'_, [Value]>> {
-        let target = {
-            let stage = &mut *self.0.borrow_mut();
+        Ref::filter_map(self.0.borrow(), |stage| {
             stage.deed.looked_at.read(port, variables);
-            port.map_or(Some(stage.turn.id), |port| stage.living(port).ok()).filter(|_| !stage.turn.traced)?
-        };
-        Some(Ref::map(self.0.borrow(), |stage| stage.world[target].memory.all()))
+            let target =
+                port.map_or(Some(stage.turn.id), |port| stage.living(port).ok()).filter(|_| !stage.turn.traced)?;
+            Some(stage.world[target].memory.all())
+        })
+        .ok()
     }
 
-    fn immediate(&self) -> Option<&dyn Immediate> {
-        (!self.0.borrow().turn.traced).then_some(self)
+    fn immediate(self: Rc<Self>) -> Option<Rc<dyn Immediate>> {
+        let is_traced = self.0.borrow().turn.traced;
+        (!is_traced).then_some(self)
     }
 
     fn head(&self) -> u32 {
@@ -66,11 +70,11 @@ impl Host for SharedStage {
         stage.world.head_number(stage.turn.id)
     }
 
-    fn begin(&self, label: &'static str) -> Poll<Reply> {
+    fn begin(&self, label: &'static str) -> Poll<()> {
         let stage = &mut *self.0.borrow_mut();
         stage.deed.label = Some(label);
         stage.trace(|| Event::Act(SmolStr::new_static(label)));
-        if stage.guards_only { Poll::Pending } else { Poll::Ready(Reply::Done) }
+        if stage.guards_only { Poll::Pending } else { Poll::Ready(()) }
     }
 
     fn resume(&self) -> Poll<Reply> {
@@ -122,27 +126,19 @@ impl Stage {
 
     /// There are no links here, so a neighbour's number stands for its link.
     fn table(&mut self) -> Arc<PortTable> {
-        self.deed.looked_at.ports = true;
+        self.deed.looked_at.ports.set(true);
+        let table = &mut self.tables[usize::from(self.world[self.turn.id].tail.is_some())];
         if !mem::replace(&mut self.has_table, true) {
-            let link = |neighbour| self.turn.sees(neighbour).then_some(neighbour.into());
-            self.world.fill_ports(self.turn.id, link, Arc::make_mut(&mut self.table));
+            self.world.fill_ports(self.turn.id, |neighbour| Some(neighbour.into()), Arc::make_mut(table));
+            if !self.turn.hidden.is_empty() {
+                *table = Arc::new(table.restricted(|link| self.turn.sees(link as AmoebotId)));
+            }
         }
-        self.table.clone()
+        table.clone()
     }
 
     #[inline(always)]
     fn behind(&self, port: Edge) -> Result<AmoebotId, Failure> {
-        // A contracted amoebot's labels are its directions.
-        if self.has_table
-            && let Some((edge, contact)) = self.table.ports.get(usize::from(port.direction))
-            && *edge == port
-        {
-            return contact.map(|contact| contact.link as AmoebotId).ok_or(Failure::Disconnect);
-        }
-        self.look_behind(port)
-    }
-
-    fn look_behind(&self, port: Edge) -> Result<AmoebotId, Failure> {
         let neighbour = self.world.behind(self.turn.id, port).filter(|neighbour| self.turn.sees(*neighbour));
         neighbour.ok_or(Failure::Disconnect)
     }
@@ -153,7 +149,7 @@ impl Stage {
     }
 
     fn is_connected(&mut self, port: Edge) -> bool {
-        self.deed.looked_at.ports = true;
+        self.deed.looked_at.ports.set(true);
         self.behind(port).is_ok()
     }
 
@@ -235,9 +231,9 @@ impl Stage {
         }
     }
 
+    #[inline(always)]
     fn shift(&mut self, site: Site, giver: Option<AmoebotId>, taker: Option<AmoebotId>) {
         self.world.shift(site, giver, taker);
-
         self.has_table = false;
         self.deed.shifts.push((site, giver, taker));
         self.trace_by(None, || {
@@ -250,10 +246,14 @@ impl Stage {
                 closed: Vec::new(),
             }))
         });
-        if giver.is_none() || !self.has_locked {
-            return;
+        if giver.is_some() && self.has_locked {
+            self.lapse_locks(site);
         }
-        // Locks lapse between amoebots that have parted.
+    }
+
+    /// Locks lapse between amoebots that have parted at `site`.
+    #[inline(never)]
+    fn lapse_locks(&mut self, site: Site) {
         for member in self.world.near([site].into_iter()) {
             if self.world[member].holder.is_some_and(|holder| !self.world.is_within(member, holder, 1)) {
                 self.set_holder(member, None);

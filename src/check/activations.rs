@@ -87,7 +87,7 @@ impl Checker {
         if self.concurrency != Concurrency::Asynchronous
             && let Some(sent) = self.unlanded_write(id)
         {
-            require!(false, Adversary, "the activation of amoebot {id} ends before its Write has landed"; sent);
+            require!(false, Adversary, "the activation of amoebot {id} ends before its Write has landed"; &sent);
         }
         self[id].activity = Activity::Inactive;
         self.active.remove(&id);

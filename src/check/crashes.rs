@@ -3,7 +3,7 @@
 
 use amoebot_protocol::AmoebotId;
 
-use super::{Checker, Ruling};
+use super::{Checker, Ruling, rarely};
 
 impl Checker {
     pub(super) fn crash(&mut self, id: AmoebotId) -> Ruling {
@@ -21,7 +21,8 @@ impl Checker {
         Ok(())
     }
 
+    #[inline(always)]
     pub(super) fn has_crashed(&self, id: AmoebotId) -> bool {
-        self.findings.crashes > 0 && self.known(id).is_ok() && self.executor.world()[id].crashed
+        self.findings.crashes > 0 && rarely(|| self.known(id).is_ok() && self.executor.world()[id].crashed)
     }
 }

@@ -1,8 +1,8 @@
 //! Lock sets: held from the return of a Lock until an Unlock is called or the two part.
 
-use amoebot_protocol::{AmoebotId, operation::Locked};
+use amoebot_protocol::{AmoebotId, operation::Locked, trace::Record};
 
-use super::{Checker, Pending, Ruling, require};
+use super::{Checker, Ruling, require};
 use crate::world::Group;
 
 impl Checker {
@@ -14,11 +14,10 @@ impl Checker {
         members
     }
 
-    pub(super) fn lock(&mut self, id: AmoebotId, pending: &Pending, locked: &Locked) -> Ruling {
-        let call = &pending.call();
+    pub(super) fn lock(&mut self, id: AmoebotId, call: &Record, locked: &Locked) -> Ruling {
         let members = self.members(id, locked);
         require!(members.len() == locked.links.len() + 1, Lock, "the lock set of amoebot {id} lacks the caller, or names a stranger"; call);
-        for persistent in self.members(id, &Locked { own: true, links: pending.links[..].into() }) {
+        for persistent in self.members(id, &Locked { own: true, links: self[id].links_at_lock.clone() }) {
             require!(members.contains(&persistent) || self.has_crashed(persistent), Lock, "amoebot {id} has not locked its persistent neighbour {persistent}"; call);
         }
         let mut world = self.executor.world_mut();

@@ -1,47 +1,55 @@
 //! Links and the messages on them: order, flushes and teardown.
 
-use std::collections::VecDeque;
+use std::{collections::VecDeque, fmt};
 
 use amoebot_protocol::{
-    AmoebotId, LinkId,
+    AmoebotId, LinkId, Micros,
     event::{Event, Link, Transfer},
     peer::{Kind, PeerMessage},
     trace::Record,
 };
 
-use super::{Checker, Rule, Ruling, Violation, require};
+use super::{Checker, Rule, Ruling, Violation, rarely, require};
 
 /// One direction of a link.
 pub(super) struct Channel {
+    link: LinkId,
+    sender: AmoebotId,
     receiver: AmoebotId,
-    buffer: VecDeque<Record>,
-    travelling: VecDeque<Record>,
+    /// Those that are travelling, and then those in the buffer.
+    letters: VecDeque<Letter>,
+    travelling: usize,
 }
 
-fn message(record: &Record) -> Option<&PeerMessage> {
-    match &record.event {
-        Event::Buffer(transfer) | Event::Send(transfer) => Some(&transfer.message),
-        _ => None,
-    }
-}
-
-fn is_write(record: &Record) -> bool {
-    matches!(message(record), Some(PeerMessage::WriteRequest { .. }))
+/// A message, with the clock and the time of its last event.
+struct Letter {
+    message: PeerMessage,
+    stamp: (u64, Micros),
 }
 
 impl Channel {
-    fn require_empty(&self, rule: Rule, occasion: &str) -> Ruling {
-        if let Some(sent) = self.travelling.iter().find(|sent| is_write(sent)) {
-            require!(false, Write, "{occasion} although a Write that succeeded has not been applied"; sent);
+    /// The last event of the letter at `position`.
+    fn evidence(&self, position: usize) -> Record {
+        let Letter { message, stamp: (clock, us) } = &self.letters[position];
+        let event = if position < self.travelling { Event::Send } else { Event::Buffer };
+        let event = event(Transfer { link: self.link, peer: self.receiver, message: message.clone() });
+        Record { clock: *clock, us: *us, by: Some(self.sender), event }
+    }
+
+    fn travelling_write(&self) -> Option<Record> {
+        let is_write = |letter: &Letter| matches!(letter.message, PeerMessage::WriteRequest { .. });
+        self.letters.range(..self.travelling).position(is_write).map(|position| self.evidence(position))
+    }
+
+    fn require_empty(&self, rule: Rule, occasion: fmt::Arguments) -> Ruling {
+        if self.letters.is_empty() {
+            return Ok(());
         }
-        match self.travelling.iter().chain(&self.buffer).next() {
-            Some(left) => Err(Violation::new(
-                rule,
-                format!("{occasion} although a message has neither arrived nor been flushed"),
-                &[left],
-            )),
-            None => Ok(()),
+        if let Some(sent) = self.travelling_write() {
+            require!(false, Write, "{occasion} although a Write that succeeded has not been applied"; &sent);
         }
+        let message = format!("{occasion} although a message has neither arrived nor been flushed");
+        Err(Violation::new(rule, message, &[&self.evidence(0)]))
     }
 }
 
@@ -50,35 +58,37 @@ impl Checker {
         if self.is_atomic {
             return Some(neighbour.into());
         }
-        self[id].links.iter().find(|(peer, _)| *peer == neighbour).map(|(_, link)| *link)
+        self[id].channels.iter().find(|channel| channel.receiver == neighbour).map(|channel| channel.link)
+    }
+
+    #[inline(always)]
+    fn position(&self, sender: AmoebotId, link: LinkId) -> Option<usize> {
+        self.amoebots.get(sender as usize)?.channels.iter().position(|channel| channel.link == link)
     }
 
     pub(super) fn open_link(&mut self, Link(link, a, b): Link) -> Ruling {
         self.known(a).and(self.known(b))?;
         require!(self.link_to(a, b).is_none(), Links, "amoebots {a} and {b} get a second link");
         for (sender, receiver) in [(a, b), (b, a)] {
-            let earlier = self
-                .channels
-                .insert((link, sender), Channel { receiver, buffer: VecDeque::new(), travelling: VecDeque::new() });
-            require!(earlier.is_none(), Links, "link {link} is open already");
-            self[sender].links.push((receiver, link));
+            require!(self.position(sender, link).is_none(), Links, "link {link} is open already");
+            self[sender].channels.push(Channel { link, sender, receiver, letters: VecDeque::new(), travelling: 0 });
         }
         Ok(())
     }
 
     /// One of `movers` has to be an end of the link.
     pub(super) fn close_link(&mut self, link: LinkId, movers: &[AmoebotId]) -> Ruling {
-        let ends = movers.iter().find_map(|mover| Some((*mover, self.channels.get(&(link, *mover))?.receiver)));
+        let ends = movers
+            .iter()
+            .find_map(|mover| Some((*mover, self[*mover].channels[self.position(*mover, link)?].receiver)));
         let Some((a, b)) = ends else {
             return Err(Violation::new(Rule::Links, format!("link {link} closes, but none of the movers has it"), &[]));
         };
         for end in [a, b] {
-            if let Some(channel) =
-                self.channels.remove(&(link, end)).filter(|_| !self.has_crashed(a) && !self.has_crashed(b))
-            {
-                channel.require_empty(Rule::Teardown, &format!("link {link} is torn down"))?;
+            let channel = self.position(end, link).map(|position| self[end].channels.remove(position));
+            if let Some(channel) = channel.filter(|_| !self.has_crashed(a) && !self.has_crashed(b)) {
+                channel.require_empty(Rule::Teardown, format_args!("link {link} is torn down"))?;
             }
-            self[end].links.retain(|(_, known)| *known != link);
             self[end].flushes.retain(|(flushed, _)| *flushed != link);
         }
         Ok(())
@@ -97,7 +107,7 @@ impl Checker {
                 "amoebots {id} and {neighbour} touch, but have no link"
             );
         }
-        for (peer, link) in &self[id].links {
+        for Channel { receiver: peer, link, .. } in &self[id].channels {
             require!(
                 neighbours.contains(peer),
                 Links,
@@ -107,29 +117,34 @@ impl Checker {
         Ok(())
     }
 
+    #[inline(always)]
     fn channel(&mut self, link: LinkId, sender: AmoebotId, receiver: AmoebotId) -> Ruling<&mut Channel> {
-        let channel = self.channels.get_mut(&(link, sender)).filter(|channel| channel.receiver == receiver);
-        channel.ok_or_else(|| {
-            Violation::new(
-                Rule::Teardown,
-                format!("a message uses link {link}, which is not open between amoebots {sender} and {receiver}"),
-                &[],
-            )
+        let channels = self.amoebots.get_mut(sender as usize).map_or(&mut [][..], |sender| &mut sender.channels);
+        channels.iter_mut().find(|channel| channel.link == link && channel.receiver == receiver).ok_or_else(|| {
+            rarely(|| {
+                let message =
+                    format!("a message uses link {link}, which is not open between amoebots {sender} and {receiver}");
+                Violation::new(Rule::Teardown, message, &[])
+            })
         })
     }
 
     pub(super) fn buffer(&mut self, id: AmoebotId, transfer: &Transfer, record: &Record) -> Ruling {
-        self.channel(transfer.link, id, transfer.peer)?.buffer.push_back(record.clone());
+        let letters = &mut self.channel(transfer.link, id, transfer.peer)?.letters;
+        letters.push_back(Letter { message: transfer.message.clone(), stamp: (record.clock, record.us) });
         self.note_promise(id, transfer);
         Ok(())
     }
 
     pub(super) fn send(&mut self, id: AmoebotId, transfer: &Transfer, record: &Record) -> Ruling {
         let channel = self.channel(transfer.link, id, transfer.peer)?;
-        if let Some(first) = channel.buffer.pop_front() {
-            require!(message(&first) == Some(&transfer.message), Fifo, "a message overtakes another in the buffer"; &first);
+        let (next, stamp) = (channel.travelling, (record.clock, record.us));
+        match channel.letters.get_mut(next) {
+            Some(first) if first.message == transfer.message => first.stamp = stamp,
+            Some(_) => require!(false, Fifo, "a message overtakes another in the buffer"; &channel.evidence(next)),
+            None => channel.letters.push_back(Letter { message: transfer.message.clone(), stamp }),
         }
-        channel.travelling.push_back(record.clone());
+        channel.travelling += 1;
         self.findings.coverage.lock_messages += u64::from(transfer.message.kind() == Some(Kind::Lock));
         self.note_promise(id, transfer);
         match &transfer.message {
@@ -145,11 +160,9 @@ impl Checker {
     }
 
     pub(super) fn flush(&mut self, id: AmoebotId, transfer: &Transfer, record: &Record) -> Ruling {
-        let buffer = &mut self.channel(transfer.link, id, transfer.peer)?.buffer;
-        let flushed = buffer
-            .iter()
-            .position(|waiting| message(waiting) == Some(&transfer.message))
-            .and_then(|position| buffer.remove(position));
+        let Channel { letters, travelling, .. } = self.channel(transfer.link, id, transfer.peer)?;
+        let waiting = letters.range(*travelling..).position(|letter| letter.message == transfer.message);
+        let flushed = waiting.and_then(|position| letters.remove(*travelling + position));
         require!(flushed.is_some(), Teardown, "a message is flushed that is not in the buffer");
         if !self.has_crashed(transfer.peer) {
             self[id].flushes.push((transfer.link, record.clone()));
@@ -160,15 +173,16 @@ impl Checker {
 
     pub(super) fn receive(&mut self, id: AmoebotId, transfer: &Transfer, record: &Record) -> Ruling {
         let is_from_the_crashed = self.has_crashed(transfer.peer);
-        match self.channel(transfer.link, transfer.peer, id)?.travelling.pop_front() {
-            None if is_from_the_crashed => {}
-            Some(first) => {
-                require!(message(&first) == Some(&transfer.message), Fifo, "a message arrives before one that was sent earlier"; &first)
-            }
-            None if matches!(transfer.message, PeerMessage::WriteRequest { .. }) => {
-                require!(false, Write, "a Write arrives that was not sent, or arrives twice")
-            }
-            None => require!(false, Fifo, "a message arrives that was not sent"),
+        let channel = self.channel(transfer.link, transfer.peer, id)?;
+        if channel.travelling > 0 {
+            let is_first = channel.letters[0].message == transfer.message;
+            require!(is_first, Fifo, "a message arrives before one that was sent earlier"; &channel.evidence(0));
+            channel.letters.pop_front();
+            channel.travelling -= 1;
+        } else if !is_from_the_crashed {
+            let is_write = matches!(transfer.message, PeerMessage::WriteRequest { .. });
+            require!(!is_write, Write, "a Write arrives that was not sent, or arrives twice");
+            require!(false, Fifo, "a message arrives that was not sent");
         }
         match &transfer.message {
             PeerMessage::WriteRequest { variable, value } => {
@@ -180,6 +194,7 @@ impl Checker {
     }
 
     /// An amoebot goes on only after the disconnection that its flushes were for.
+    #[inline(always)]
     pub(super) fn require_flushes_explained(&self, id: AmoebotId) -> Ruling {
         if let Some((_, flush)) = self[id].flushes.first() {
             require!(false, Teardown, "amoebot {id} flushed a message, but nothing was disconnected"; flush);
@@ -187,6 +202,7 @@ impl Checker {
         Ok(())
     }
 
+    #[inline(always)]
     pub(super) fn require_write_applied(&self, id: AmoebotId) -> Ruling {
         if let Some((.., arrival)) = &self[id].arrived {
             require!(false, Write, "amoebot {id} received a Write and did not apply it"; arrival);
@@ -194,23 +210,19 @@ impl Checker {
         Ok(())
     }
 
-    pub(super) fn unlanded_write(&self, id: AmoebotId) -> Option<&Record> {
-        self.living_channels(id).flat_map(|channel| &channel.travelling).find(|sent| is_write(sent))
+    pub(super) fn unlanded_write(&self, id: AmoebotId) -> Option<Record> {
+        self.living_channels(id).find_map(Channel::travelling_write)
     }
 
     fn living_channels(&self, id: AmoebotId) -> impl Iterator<Item = &Channel> {
-        self[id]
-            .links
-            .iter()
-            .filter(|(peer, _)| !self.has_crashed(*peer))
-            .filter_map(move |(_, link)| self.channels.get(&(*link, id)))
+        self[id].channels.iter().filter(|channel| !self.has_crashed(channel.receiver))
     }
 
     pub(super) fn require_nothing_on_its_way(&self) -> Ruling {
         for id in self.executor.world().ids().filter(|id| !self.has_crashed(*id)) {
             self.require_write_applied(id)?;
             self.living_channels(id)
-                .try_for_each(|channel| channel.require_empty(Rule::Termination, "the run terminates"))?;
+                .try_for_each(|channel| channel.require_empty(Rule::Termination, format_args!("the run terminates")))?;
         }
         Ok(())
     }

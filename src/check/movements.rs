@@ -39,7 +39,7 @@ impl Checker {
 
         if moment == Moment::Start {
             match giver {
-                Some(giver) => self.executor.world_mut()[giver].leaving = Some((site, taker)),
+                Some(giver) => self.executor.world_mut().start_leaving(site, giver, taker),
                 None => self.claims.entry(site).or_default().push(caller),
             }
         } else {

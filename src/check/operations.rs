@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use amoebot_protocol::{
-    AmoebotId, LinkId, Micros,
+    AmoebotId, Micros,
     event::{Event, Phase},
     operation::{Failure, Operation, Reply},
     peer::PeerMessage,
@@ -11,7 +11,6 @@ use amoebot_protocol::{
     trace::Record,
     value::{LOCK, Value},
 };
-use smallvec::SmallVec;
 
 use super::{Activity, Checker, Rule, Ruling, Violation, require};
 
@@ -22,9 +21,7 @@ pub(super) struct Pending {
     stamp: (u64, Micros, AmoebotId),
     /// The amoebot that it addresses: the caller, or whoever was behind the port at the call.
     pub(super) target: Option<AmoebotId>,
-    /// For a Lock, the links at the call.
-    pub(super) links: Vec<LinkId>,
-    truths: SmallVec<[Reply; 1]>,
+
     wrong_shape: bool,
     in_handover: bool,
     /// The port was without its neighbour.
@@ -88,16 +85,12 @@ impl Checker {
         }
         let world = self.executor.world();
         let is_expanded = world[id].tail.is_some();
+        let target = operation.port().map_or(Some(id), |port| world.behind(id, port));
         let pending = Pending {
             operation: operation.clone(),
             stamp: (record.clock, record.us, id),
-            target: operation.port().map_or(Some(id), |port| world.behind(id, port)),
-            links: if *operation == Operation::Lock {
-                world.neighbours(id).iter().filter_map(|peer| self.link_to(id, *peer)).collect()
-            } else {
-                Vec::new()
-            },
-            truths: SmallVec::new(),
+            target,
+
             wrong_shape: match operation {
                 Operation::Expand(port) => is_expanded || world.span(id, *port).is_none(),
                 Operation::Push(_) => is_expanded,
@@ -114,9 +107,13 @@ impl Checker {
         };
         drop(world);
         self[id].pending = Some(pending);
-        self.refresh(id);
-        if let Operation::Unlock(locked) = operation {
-            self.unlock(id, locked);
+        match operation {
+            Operation::Lock => {
+                let neighbours = self.executor.world().neighbours(id);
+                self[id].links_at_lock = neighbours.iter().filter_map(|peer| self.link_to(id, *peer)).collect();
+            }
+            Operation::Unlock(locked) => self.unlock(id, locked),
+            _ => self.note_truth(id, target),
         }
         Ok(())
     }
@@ -142,37 +139,40 @@ impl Checker {
         self[id].ports.insert(table).clone()
     }
 
-    /// Notes what is true now for the operation that `id` has in progress.
     fn refresh(&mut self, id: AmoebotId) {
-        let ports = self[id]
-            .pending
-            .as_ref()
-            .is_some_and(|pending| matches!(pending.operation, Operation::Snapshot))
-            .then(|| self.ports(id));
         let Some(pending) = &self[id].pending else { return };
-        let world = self.executor.world();
-        let behind = pending.operation.port().map_or(Some(id), |port| world.behind(id, port));
-        let cut_off = behind.is_none() || behind != pending.target;
-        let truth = match pending.operation {
-            Operation::Connected(_) => Some(Reply::Connected(behind.is_some())),
-            Operation::Snapshot => ports.map(Reply::Ports),
-            Operation::Read { variables, .. } => {
-                behind.filter(|_| !cut_off).map(|target| Reply::Values(world[target].memory.read(variables)))
+        let behind = pending.operation.port().map_or(Some(id), |port| self.executor.world().behind(id, port));
+        self.note_truth(id, behind);
+    }
+
+    /// Notes what is true now for the operation that `id` has in progress, given whom it would address now.
+    #[inline(always)]
+    fn note_truth(&mut self, id: AmoebotId, behind: Option<AmoebotId>) {
+        let Some(pending) = &mut self.amoebots[id as usize].pending else { return };
+        let (target, cut_off) = (pending.target, behind.is_none() || behind != pending.target);
+        pending.cut_off |= cut_off;
+        let truth = match (&pending.operation, behind) {
+            (Operation::Connected(_), _) => Some(Reply::Connected(behind.is_some())),
+            (Operation::Snapshot, _) => Some(Reply::Ports(self.ports(id))),
+            (Operation::Read { variables, .. }, Some(target)) if !cut_off => {
+                Some(Reply::Values(self.executor.world()[target].memory.read(*variables)))
+            }
+            (Operation::Expand(port), _) => {
+                let world = self.executor.world();
+                pending.site_taken |= world.span(id, *port).is_some_and(|(_, site)| world.owner(site).is_some());
+                None
             }
             _ => None,
         };
-        let site_taken = matches!(pending.operation, Operation::Expand(port) if world.span(id, port).is_some_and(|(_, site)| world.owner(site).is_some()));
+        let truths = &mut self[id].truths;
+        if let Some(truth) = truth
+            && !truths.contains(&truth)
+        {
+            truths.push(truth);
+        }
         // The loss of a port flushes the request that waited for it, even if the link stays.
-        let explained = pending.target.filter(|_| cut_off).and_then(|target| self.link_to(id, target));
-        drop(world);
-        let subject = &mut self[id];
-        subject.flushes.retain(|(link, _)| Some(*link) != explained);
-        if let Some(pending) = &mut subject.pending {
-            pending.cut_off |= cut_off;
-            pending.site_taken |= site_taken;
-            if let Some(truth) = truth.filter(|truth| !pending.truths.contains(truth)) {
-                pending.truths.push(truth);
-            }
+        if cut_off && let Some(explained) = target.and_then(|target| self.link_to(id, target)) {
+            self[id].flushes.retain(|(link, _)| *link != explained);
         }
     }
 
@@ -185,16 +185,15 @@ impl Checker {
             ));
         };
         self.require_flushes_explained(id)?;
-
         match (&pending.operation, reply) {
             (_, Reply::Failed(failure)) => self.require_cause(id, &pending, *failure)?,
             (Operation::Connected(_) | Operation::Snapshot, _) => {
-                require!(pending.truths.contains(reply), Connected, "the answer to amoebot {id} was at no instant of the call true"; &pending.call());
+                require!(self[id].truths.contains(reply), Connected, "the answer to amoebot {id} was at no instant of the call true"; &pending.call());
             }
             (Operation::Read { .. }, Reply::Values(_))
                 if pending.target.is_some_and(|target| self.has_crashed(target)) => {}
             (Operation::Read { port, .. }, _) => {
-                require!(pending.truths.contains(reply), Read, "amoebot {id} reads a value that was not there at any instant of the call"; &pending.call());
+                require!(self[id].truths.contains(reply), Read, "amoebot {id} reads a value that was not there at any instant of the call"; &pending.call());
                 require!(port.is_none() || self.is_atomic || pending.answer.as_ref() == Some(reply), Read, "amoebot {id} reads a value that no answer brought it"; &pending.call());
             }
             (Operation::Write { .. }, Reply::Done) => {
@@ -203,7 +202,7 @@ impl Checker {
             (movement, Reply::Done) if movement.is_movement() => {
                 require!(pending.has_effect, Movement, "a movement of amoebot {id} succeeds without having happened"; &pending.call())
             }
-            (Operation::Lock, Reply::Locked(locked)) => self.lock(id, &pending, locked)?,
+            (Operation::Lock, Reply::Locked(locked)) => self.lock(id, &pending.call(), locked)?,
             (Operation::Random, Reply::Random(bits)) => {
                 self.serial.iter_mut().for_each(|serial| serial.drew(id, *bits))
             }
@@ -215,9 +214,12 @@ impl Checker {
             self.findings.coverage.collisions += u64::from(has_collided && !pending.has_retreated);
             self.serial.iter_mut().for_each(|serial| serial.abort(id));
         }
+        // They would keep the memory shared, and make its next Write copy it.
+        self[id].truths.clear();
         Ok(())
     }
 
+    #[inline(never)]
     fn require_cause(&self, id: AmoebotId, pending: &Pending, failure: Failure) -> Ruling {
         let operation = &pending.operation;
         match operation {

@@ -1,7 +1,6 @@
 //! One simulated run under the checker, and the judgement of it.
 
 use std::{
-    io,
     path::Path,
     sync::atomic::{AtomicBool, Ordering::Relaxed},
 };
@@ -11,7 +10,7 @@ use amoebot_protocol::{
     event::Outcome,
     process::Error,
     setup::{Recipe, Setup},
-    trace::{Engine, Header, Record, Sink},
+    trace::{Engine, Header, Sink},
 };
 use lattice_server::{
     recorder::Taps,
@@ -45,15 +44,6 @@ pub(super) struct Bench<'a> {
     pub(super) interrupted: &'a AtomicBool,
 }
 
-struct Both<'a, 'b>(&'a mut Checker, Option<&'b mut dyn Sink>);
-
-impl Sink for Both<'_, '_> {
-    fn record(&mut self, record: &Record) -> io::Result<()> {
-        self.0.take(record);
-        self.1.as_mut().map_or(Ok(()), |second| second.record(record))
-    }
-}
-
 impl<'a> Bench<'a> {
     pub(super) fn new(library: &'a Library, recipe: &Recipe, interrupted: &'a AtomicBool) -> Result<Self, Error> {
         Ok(Self { library, program: library.program(recipe).map_err(Error::BadInput)?, interrupted })
@@ -69,7 +59,15 @@ impl<'a> Bench<'a> {
         let depth = Depth { rounds: false, serializable: setup.recipe.framework };
         let mut checker =
             Checker::new(&Header::new(Engine::Sim, setup, &self.program.declaration), self.library, depth)?;
-        let taps = Taps { trace, observer: Some(&mut Both(&mut checker, observer)), viewer: None };
+        let mut both: Vec<&mut dyn Sink>;
+        let observer: &mut dyn Sink = match observer {
+            Some(second) => {
+                both = vec![&mut checker, second];
+                &mut both
+            }
+            None => &mut checker,
+        };
+        let taps = Taps { trace, observer: Some(observer), viewer: None };
         let mut report = sim::run(setup, &self.program, *options, taps, &mut |_| {
             self.interrupted.load(Relaxed).then(|| Ending::of(Outcome::Interrupted))
         })?;

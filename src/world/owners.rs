@@ -1,8 +1,10 @@
 //! Which amoebot is on which site.
 
 use amoebot_protocol::{AmoebotId, setup::Site};
+use lattice_server::geometry;
 use rustc_hash::FxHashMap;
 
+/// Above every number of an amoebot.
 const NOBODY: AmoebotId = AmoebotId::MAX;
 /// The cells of the grid for each amoebot, beyond which a layout is too sparse for one.
 const MAX_CELLS_PER_AMOEBOT: i64 = 512;
@@ -14,6 +16,8 @@ pub(super) struct Owners {
     width: u32,
     height: u32,
     grid: Vec<AmoebotId>,
+    /// How far on in the grid the next site is, in each direction of the triangular lattice.
+    strides: [isize; 6],
     beyond: FxHashMap<Site, AmoebotId>,
 }
 
@@ -24,7 +28,7 @@ impl Owners {
         let extent = |part: fn(Site) -> i32| {
             let (least, most) =
                 sites.clone().map(part).fold((i32::MAX, i32::MIN), |(low, high), at| (low.min(at), high.max(at)));
-            let margin = 2 * amoebots.isqrt();
+            let margin = 2 * amoebots.isqrt() + 4;
             (i64::from(least) - margin, i64::from(most) - i64::from(least) + 2 * margin + 1)
         };
         let ((left, width), (bottom, height)) = (extent(|site| site.0), extent(|site| site.1));
@@ -35,8 +39,15 @@ impl Owners {
             (width as u32, height as u32)
         };
         let grid = vec![NOBODY; (width * height) as usize];
-        let mut owners =
-            Self { corner: Site(left as i32, bottom as i32), width, height, grid, beyond: FxHashMap::default() };
+        let strides = geometry::around(Site(0, 0)).map(|Site(x, y)| y as isize * width as isize + x as isize);
+        let mut owners = Self {
+            corner: Site(left as i32, bottom as i32),
+            width,
+            height,
+            grid,
+            strides,
+            beyond: FxHashMap::default(),
+        };
         sites.zip(0..).for_each(|(site, id)| owners.set(site, Some(id)));
         owners
     }
@@ -55,16 +66,40 @@ impl Owners {
         }
     }
 
+    /// Who is next to `site` in each direction of the triangular lattice.
+    #[inline(always)]
+    pub(super) fn around(&self, site: Site) -> [AmoebotId; 6] {
+        let (x, y) = (site.0.wrapping_sub(self.corner.0) as u32, site.1.wrapping_sub(self.corner.1) as u32);
+        if x.wrapping_sub(1) < self.width.saturating_sub(2) && y.wrapping_sub(1) < self.height.saturating_sub(2) {
+            let cell = (y * self.width + x) as usize;
+            return self.strides.map(|stride| self.grid[cell.wrapping_add_signed(stride)]);
+        }
+        self.around_the_edge(site)
+    }
+
+    #[inline(never)]
+    fn around_the_edge(&self, site: Site) -> [AmoebotId; 6] {
+        geometry::around(site).map(|next| self.get(next).unwrap_or(NOBODY))
+    }
+
     #[inline(never)]
     fn get_beyond(&self, site: Site) -> Option<AmoebotId> {
         self.beyond.get(&site).copied()
     }
 
+    #[inline]
     pub(super) fn set(&mut self, site: Site, owner: Option<AmoebotId>) {
-        match (self.cell(site), owner) {
-            (Some(cell), _) => self.grid[cell] = owner.unwrap_or(NOBODY),
-            (None, Some(owner)) => drop(self.beyond.insert(site, owner)),
-            (None, None) => drop(self.beyond.remove(&site)),
+        match self.cell(site) {
+            Some(cell) => self.grid[cell] = owner.unwrap_or(NOBODY),
+            None => self.set_beyond(site, owner),
         }
+    }
+
+    #[inline(never)]
+    fn set_beyond(&mut self, site: Site, owner: Option<AmoebotId>) {
+        match owner {
+            Some(owner) => self.beyond.insert(site, owner),
+            None => self.beyond.remove(&site),
+        };
     }
 }

@@ -7,7 +7,7 @@ use amoebot_protocol::{
     peer::PeerMessage,
     port::{Edge, End},
     trace::Record,
-    value::{Value, VariableSet},
+    value::{Value, Values, VariableSet},
 };
 
 use crate::scene::Stage;
@@ -112,6 +112,6 @@ fn names(stage: &Stage, variables: VariableSet) -> String {
     Vec::from_iter(variables.iter().map(|variable| stage.header.declaration.variable_name(variable))).join(", ")
 }
 
-fn list(values: &[Value]) -> String {
+fn list(values: &Values) -> String {
     Vec::from_iter(values.iter().map(Value::to_string)).join(", ")
 }

@@ -1,7 +1,7 @@
 //! The operations, as guards and actions call them.
 
 use std::{
-    future::{poll_fn, ready},
+    future::poll_fn,
     ops::{Deref, DerefMut},
     rc::Rc,
 };
@@ -13,43 +13,38 @@ use amoebot_protocol::{
     value::{FIRST_DECLARED, MAX_MEMORY_BYTES, VariableSet},
 };
 
-use futures::future::Either;
+use futures::FutureExt;
 
-use super::{ActionError, Direction, LockSet, Port, Ports, Readable, Result, Storable, Var};
+use super::{ActionError, Direction, LockSet, Port, Ports, Readable, Result, Storable, Var, call::Line};
 use crate::host::{Host, Immediate};
-
-/// An action is a finite sequence of operations; this many are taken for an endless one.
-const MAX_OPERATIONS: u32 = 100_000;
 
 /// What a guard can do: Connected and Read.
 ///
 /// Every operation borrows it mutably, because the model allows one operation at a time.
-pub struct View {
-    host: Rc<dyn Host>,
-    declaration: Rc<Declaration>,
-    operations: u32,
-}
+pub struct View(Line);
 
 impl View {
     /// `Connected(p)`: whether a neighbour is connected through `port`.
-    #[inline]
-    pub async fn connected(&mut self, port: Port) -> Result<bool> {
-        if let Some(host) = self.immediate() {
-            return Ok(host.connected(port.0));
-        }
-        Ok(matches!(self.call(Operation::Connected(port.0)).await?, Reply::Connected(true)))
+    #[inline(always)]
+    pub fn connected(&mut self, port: Port) -> impl Future<Output = Result<bool>> {
+        self.0.call(
+            move |line| Some(Ok(line.immediate.as_ref()?.connected(port.0))),
+            move || Operation::Connected(port.0),
+            |_, reply| Ok(matches!(reply, Reply::Connected(true))),
+        )
     }
 
     /// `Connected()`: a snapshot of all ports.
-    #[inline]
-    pub async fn ports(&mut self) -> Result<Ports> {
-        if let Some(table) = self.immediate().map(Immediate::ports) {
-            return Ok(Ports { table, host: self.host.clone() });
-        }
-        match self.call(Operation::Snapshot).await? {
-            Reply::Ports(table) => Ok(Ports { table, host: self.host.clone() }),
-            other => Err(unexpected(&other)),
-        }
+    #[inline(always)]
+    pub fn ports(&mut self) -> impl Future<Output = Result<Ports>> {
+        self.0.call(
+            |line| Some(Ok(Ports { table: line.immediate.as_ref()?.ports(), host: None })),
+            || Operation::Snapshot,
+            |line, reply| match reply {
+                Reply::Ports(table) => Ok(Ports { table, host: Some(line.host.clone()) }),
+                other => Err(unexpected(&other)),
+            },
+        )
     }
 
     /// `Read(⊥, x)`: a variable of the amoebot's own, or a tuple of them at one instant.
@@ -61,101 +56,96 @@ impl View {
     /// `Read(p, x)`: a variable of a neighbour, or a tuple of them at one instant.
     ///
     /// Fails with [`Failure::Disconnect`] if the port has no neighbour, or loses it.
+    #[inline(always)]
     pub fn read<R: Readable>(&mut self, port: Port, variables: R) -> impl Future<Output = Result<R::Output>> {
         self.read_from(Some(port.0), variables)
     }
 
     /// As [`read`](Self::read), with `None` in place of a `disconnect-failure`.
-    #[inline]
-    pub async fn try_read<R: Readable>(&mut self, port: Port, variables: R) -> Result<Option<R::Output>> {
-        match self.read(port, variables).await {
-            Err(ActionError::Failed(Failure::Disconnect)) => Ok(None),
-            other => other.map(Some),
-        }
+    #[inline(always)]
+    pub fn try_read<R: Readable>(
+        &mut self,
+        port: Port,
+        variables: R,
+    ) -> impl Future<Output = Result<Option<R::Output>>> {
+        let mut read = self.read_from(Some(port.0), variables);
+        poll_fn(
+            #[inline(always)]
+            move |context| {
+                read.poll_unpin(context).map(|result| match result {
+                    Err(ActionError::Failed(Failure::Disconnect)) => Ok(None),
+                    other => other.map(Some),
+                })
+            },
+        )
     }
 
     /// Names the port that leaves the head in this direction.
+    #[inline]
     pub fn head_port(&self, direction: Direction) -> Port {
-        Port(Edge { site: self.host.head(), direction: direction.0 })
+        Port(Edge { site: self.0.host.head(), direction: direction.0 })
     }
 
     /// Names the port that has this label now: 0 to 5 if contracted, 0 to 9 if expanded.
     pub fn port(&self, label: usize) -> Option<Port> {
-        self.host.outline().ports.get(label).map(|(edge, _)| Port(*edge))
+        self.0.host.outline().ports.get(label).map(|(edge, _)| Port(*edge))
     }
 
     /// The value of a parameter. Panics if the algorithm did not declare it.
+    #[inline]
     pub fn parameter(&self, name: &str) -> f64 {
-        let declared = self.declaration.parameters.iter().find(|parameter| parameter.name == name);
+        let declared = self.0.declaration.parameters.iter().find(|parameter| parameter.name == name);
         declared.unwrap_or_else(|| panic!("no parameter {name:?} is declared")).value
     }
 
-    /// Counts an operation, unless it has to go through `call`.
-    #[inline]
-    fn immediate(&mut self) -> Option<&dyn Immediate> {
-        let host = self.host.immediate().filter(|_| self.operations < MAX_OPERATIONS)?;
-        self.operations += 1;
-        Some(host)
-    }
-
     #[inline(always)]
-    fn read_from<R: Readable>(&mut self, port: Option<Edge>, wanted: R) -> impl Future<Output = Result<R::Output>> {
-        let memory = self.host.peek(port, wanted.variables()).filter(|_| self.operations < MAX_OPERATIONS);
-        match memory.and_then(|memory| wanted.pick(VariableSet::ALL, &memory)) {
-            Some(values) => {
-                self.operations += 1;
-                Either::Left(ready(Ok(values)))
-            }
-            None => Either::Right(self.call_read(port, wanted)),
-        }
-    }
-
-    async fn call_read<R: Readable>(&mut self, port: Option<Edge>, wanted: R) -> Result<R::Output> {
-        let variables = wanted.variables();
-        match self.call(Operation::Read { port, variables }).await? {
-            Reply::Values(values) => wanted.pick(variables, &values).ok_or_else(|| self.mistyped(variables)),
-            other => Err(unexpected(&other)),
-        }
-    }
-
-    fn mistyped(&self, variables: VariableSet) -> ActionError {
-        let names: Vec<_> = variables.iter().map(|variable| self.declaration.variable_name(variable)).collect();
-        ActionError::Fault(format!(
-            "a Read of {} found another type; is it another algorithm's variable?",
-            names.join(", ")
-        ))
+    fn read_from<R: Readable>(
+        &mut self,
+        port: Option<Edge>,
+        wanted: R,
+    ) -> impl Future<Output = Result<R::Output>> + Unpin {
+        self.0.call(
+            #[inline(always)]
+            move |line| wanted.pick(VariableSet::ALL, &line.host.peek(port, wanted.variables())?).map(Ok),
+            move || Operation::Read { port, variables: wanted.variables() },
+            move |line, reply| match reply {
+                Reply::Values(values) => {
+                    let (held, values) = values.laid_out(wanted.variables());
+                    wanted.pick(held, values).ok_or_else(|| mistyped(&line.declaration, wanted.variables()))
+                }
+                other => Err(unexpected(&other)),
+            },
+        )
     }
 
     pub(crate) fn call(&mut self, operation: Operation) -> impl Future<Output = Result<Reply>> {
-        let mut operation = Some(operation);
-        poll_fn(move |_| {
-            let reply = match operation.take() {
-                Some(_) if self.operations >= MAX_OPERATIONS => {
-                    // A panic, since a loop that ignores errors would swallow one.
-                    panic!("an activation ran {MAX_OPERATIONS} operations without ending")
-                }
-                Some(operation) => {
-                    self.operations += 1;
-                    self.host.call(operation)
-                }
-                None => self.host.resume(),
-            };
-            reply.map(|reply| if let Reply::Failed(failure) = reply { Err(failure.into()) } else { Ok(reply) })
+        self.0.call(|_| None, || operation, |_, reply| Ok(reply))
+    }
+
+    #[inline(always)]
+    pub(crate) fn begin(&mut self, label: &'static str) -> impl Future<Output = ()> {
+        let mut label = Some(label);
+        poll_fn(move |_| match label.take() {
+            Some(label) => self.0.host.begin(label),
+            None => self.0.host.resume().map(drop),
         })
     }
 
-    #[inline]
-    pub(crate) async fn begin(&mut self, label: &'static str) {
-        if self.host.begin(label).is_pending() {
-            poll_fn(|_| self.host.resume()).await;
-        }
-    }
-
     pub(super) fn is_stale(&self) -> bool {
-        self.host.is_stale()
+        self.0.host.is_stale()
     }
 }
 
+#[cold]
+fn mistyped(declaration: &Declaration, variables: VariableSet) -> ActionError {
+    let names: Vec<_> = variables.iter().map(|variable| declaration.variable_name(variable)).collect();
+    ActionError::Fault(format!(
+        "a Read of {} found another type; is it another algorithm's variable?",
+        names.join(", ")
+    ))
+}
+
+#[cold]
 fn unexpected(reply: &Reply) -> ActionError {
     ActionError::Fault(format!("the engine gave the unexpected reply {reply:?}"))
 }
@@ -179,12 +169,19 @@ impl DerefMut for Amoebot {
 
 impl Amoebot {
     pub(crate) fn new(host: Rc<dyn Host>, declaration: Rc<Declaration>) -> Self {
-        Self(View { host, declaration, operations: 0 })
+        Self(View(Line::new(host, declaration)))
+    }
+
+    /// For the next activation.
+    #[inline]
+    pub(super) fn start_afresh(&mut self) {
+        self.0.0.operations = 0;
     }
 
     // These three are here as well as behind `Deref`, so that `a.read(a.head_port(d), X)` compiles.
 
     /// See [`View::connected`].
+    #[inline(always)]
     pub fn connected(&mut self, port: Port) -> impl Future<Output = Result<bool>> {
         self.0.connected(port)
     }
@@ -217,35 +214,27 @@ impl Amoebot {
     }
 
     /// `Expand(p)`. Fails with `Shape`, `Handover` or `Occupied`.
-    pub async fn expand(&mut self, port: Port) -> Result<()> {
-        if !self.declaration.assumptions.stationary
-            && let Some(host) = self.immediate()
-        {
-            return Ok(host.expand(port.0)?);
-        }
-        self.start_moving(Operation::Expand(port.0)).await
+    #[inline(always)]
+    pub fn expand(&mut self, port: Port) -> impl Future<Output = Result<()>> {
+        self.move_by(move |host| Some(host.expand(port.0)), move || Operation::Expand(port.0))
     }
 
     /// `Contract(v)`: leaves the given end. Fails with `Shape` or `Handover`.
-    pub async fn contract(&mut self, out_of: End) -> Result<()> {
-        if !self.declaration.assumptions.stationary
-            && let Some(host) = self.immediate()
-        {
-            return Ok(host.contract(out_of)?);
-        }
-        self.start_moving(Operation::Contract(out_of)).await
+    #[inline(always)]
+    pub fn contract(&mut self, out_of: End) -> impl Future<Output = Result<()>> {
+        self.move_by(move |host| Some(host.contract(out_of)), move || Operation::Contract(out_of))
     }
 
     /// `Pull(p)`: hands the port's site to the neighbour behind it.
     /// Fails with `Shape`, `Handover`, `Disconnect` or `Nack`.
     pub async fn pull(&mut self, port: Port) -> Result<()> {
-        self.start_moving(Operation::Pull(port.0)).await
+        self.move_by(|_| None, || Operation::Pull(port.0)).await
     }
 
     /// `Push(p)`: takes the site behind the port from the expanded neighbour on it.
     /// Fails with `Shape`, `Handover`, `Disconnect` or `Nack`.
     pub async fn push(&mut self, port: Port) -> Result<()> {
-        self.start_moving(Operation::Push(port.0)).await
+        self.move_by(|_| None, || Operation::Push(port.0)).await
     }
 
     /// `Lock()`: locks the amoebot and every neighbour that stays connected throughout the call.
@@ -265,29 +254,35 @@ impl Amoebot {
     }
 
     /// A uniform random number in `0.0..1.0`.
-    #[inline]
-    pub async fn random(&mut self) -> Result<f64> {
-        let bits = match self.immediate() {
-            Some(host) => host.random(),
-            None => match self.call(Operation::Random).await? {
-                Reply::Random(bits) => bits,
-                other => return Err(unexpected(&other)),
-            },
-        };
-        Ok((bits >> 11) as f64 / (1u64 << 53) as f64)
+    #[inline(always)]
+    pub fn random(&mut self) -> impl Future<Output = Result<f64>> {
+        self.draw(|fraction| fraction)
     }
 
     /// A uniform random number in `0..bound`.
-    #[inline]
-    pub async fn random_below(&mut self, bound: usize) -> Result<usize> {
-        Ok((self.random().await? * bound as f64) as usize)
+    #[inline(always)]
+    pub fn random_below(&mut self, bound: usize) -> impl Future<Output = Result<usize>> {
+        self.draw(move |fraction| (fraction * bound as f64) as usize)
+    }
+
+    #[inline(always)]
+    fn draw<T>(&mut self, scale: impl Fn(f64) -> T + Copy) -> impl Future<Output = Result<T>> {
+        let of_bits = move |bits: u64| Ok(scale((bits >> 11) as f64 / (1u64 << 53) as f64));
+        self.0.0.call(
+            move |line| Some(of_bits(line.immediate.as_ref()?.random())),
+            || Operation::Random,
+            move |_, reply| match reply {
+                Reply::Random(bits) => of_bits(bits),
+                other => Err(unexpected(&other)),
+            },
+        )
     }
 
     async fn write_to<T: Storable>(&mut self, port: Option<Edge>, variable: Var<T>, value: T) -> Result<()> {
         let (variable, value) = (variable.index(), value.to_value());
         let problem = if variable < FIRST_DECLARED {
             "only the system layer writes it"
-        } else if usize::from(variable - FIRST_DECLARED) >= self.declaration.variables.len() {
+        } else if usize::from(variable - FIRST_DECLARED) >= self.0.0.declaration.variables.len() {
             "it is not in this algorithm's memory"
         } else if !value.is_storable() {
             "the value is a nested list, or a number that is not finite"
@@ -296,13 +291,21 @@ impl Amoebot {
         } else {
             return self.call(Operation::Write { port, variable, value }).await.map(drop);
         };
-        Err(ActionError::Fault(format!("cannot write {}: {problem}", self.declaration.variable_name(variable))))
+        Err(ActionError::Fault(format!("cannot write {}: {problem}", self.0.0.declaration.variable_name(variable))))
     }
 
-    async fn start_moving(&mut self, movement: Operation) -> Result<()> {
-        if self.declaration.assumptions.stationary {
-            return Err(ActionError::fault("an algorithm that is declared stationary cannot move"));
-        }
-        self.call(movement).await.map(drop)
+    #[inline(always)]
+    fn move_by(
+        &mut self,
+        at_once: impl Fn(&dyn Immediate) -> Option<std::result::Result<(), Failure>>,
+        movement: impl FnOnce() -> Operation,
+    ) -> impl Future<Output = Result<()>> {
+        let short_cut = move |line: &Line| {
+            if line.declaration.assumptions.stationary {
+                return Some(Err(ActionError::fault("an algorithm that is declared stationary cannot move")));
+            }
+            Some(at_once(line.immediate.as_deref()?)?.map_err(ActionError::Failed))
+        };
+        self.0.0.call(short_cut, movement, |_, _| Ok(()))
     }
 }

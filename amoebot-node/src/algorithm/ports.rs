@@ -45,7 +45,8 @@ impl fmt::Debug for Neighbour {
 /// The amoebot's shape and all its connections, at one instant.
 pub struct Ports {
     pub(crate) table: Arc<PortTable>,
-    pub(super) host: Rc<dyn Host>,
+    /// The host, if it has to know whether the neighbours' shapes were looked at.
+    pub(super) host: Option<Rc<dyn Host>>,
 }
 
 impl Ports {
@@ -123,20 +124,20 @@ impl Contact<'_> {
 
     /// The neighbour's end that the port meets.
     pub fn meets(self) -> End {
-        self.ports.host.notice_shapes();
+        self.notice_shapes();
         self.known.end
     }
 
     /// The direction from the end that the port meets to the neighbour's other end, in this
     /// amoebot's orientation. `None` if the neighbour is contracted.
     pub fn other_end(self) -> Option<Direction> {
-        self.ports.host.notice_shapes();
+        self.notice_shapes();
         self.known.other_end.map(|direction| self.to_mine(Direction(direction)))
     }
 
     /// Whether the neighbour is expanded.
     pub fn is_expanded(self) -> bool {
-        self.ports.host.notice_shapes();
+        self.notice_shapes();
         self.known.other_end.is_some()
     }
 
@@ -158,6 +159,11 @@ impl Contact<'_> {
     /// What this amoebot calls one of the neighbour's directions.
     pub fn to_mine(self, theirs: Direction) -> Direction {
         self.translate(theirs, self.facing(), self.port().direction())
+    }
+
+    #[inline]
+    fn notice_shapes(self) {
+        self.ports.host.iter().for_each(|host| host.notice_shapes());
     }
 
     fn translate(self, direction: Direction, outward: Direction, inward: Direction) -> Direction {

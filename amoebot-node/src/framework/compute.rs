@@ -69,7 +69,7 @@ impl ComputePhase {
                 }
                 _ => None,
             });
-            written.or(copy.get(usize::from(wanted))).cloned().unwrap_or_default()
+            written.or(copy.iter().nth(usize::from(wanted))).cloned().unwrap_or_default()
         };
         Some(Reply::Values(variables.iter().map(latest).collect()))
     }
@@ -124,9 +124,9 @@ impl Host for ComputePhase {
         })
     }
 
-    fn begin(&self, label: &'static str) -> Poll<Reply> {
+    fn begin(&self, label: &'static str) -> Poll<()> {
         self.host.choose(label);
-        Poll::Ready(Reply::Done)
+        Poll::Ready(())
     }
 
     fn resume(&self) -> Poll<Reply> {

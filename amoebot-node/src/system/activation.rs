@@ -3,7 +3,6 @@
 use std::mem;
 
 use amoebot_protocol::{
-    Micros,
     control::ToServer,
     event::Event,
     operation::Verdict,
@@ -16,20 +15,20 @@ use smol_str::SmolStr;
 use super::{Call, Core};
 use crate::host::FOREIGN_AWAIT;
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Phase {
     Unstarted,
     /// Disabled, until something that the guards looked at changes.
     Asleep,
-    /// Perhaps enabled; it will look at this time.
-    Due(Micros),
+    /// Perhaps enabled; it will look at `Core::due`.
+    Due,
     /// Perhaps enabled, and waiting for the adversary.
     Wanting,
     Granted,
     Evaluating,
     Executing,
     /// The action has ended, but its Writes are still on their way.
-    Landing(Verdict),
+    Landing,
     Stopped,
 }
 
@@ -95,21 +94,22 @@ impl Core {
     }
 
     fn schedule(&mut self) {
-        self.phase = Phase::Due(self.now + self.delay(Kind::Activation, None).0);
+        (self.phase, self.due) = (Phase::Due, self.now + self.delay(Kind::Activation, None).0);
     }
 
     /// What the algorithm is to do next, if anything. Timed waits end only if `is_timeout`.
+    #[inline(always)]
     pub(super) fn next_step(&mut self, is_timeout: bool, choices: usize) -> Option<Step> {
         if self.change.is_some() {
             return None;
         }
         match self.phase {
-            Phase::Due(at) if is_timeout && at <= self.now && (self.gates.activation || self.is_held) => {
+            Phase::Due if is_timeout && self.due <= self.now && (self.gates.activation || self.is_held) => {
                 self.phase = Phase::Wanting;
                 self.tell(ToServer::Want);
                 None
             }
-            Phase::Due(at) if is_timeout && at <= self.now => Some(self.activate(choices)),
+            Phase::Due if is_timeout && self.due <= self.now => Some(self.activate(choices)),
             Phase::Granted => Some(self.activate(choices)),
             Phase::Evaluating | Phase::Executing => {
                 if is_timeout {
@@ -172,26 +172,23 @@ impl Core {
                 self.enqueue(index, PeerMessage::Landing);
             }
         }
-        self.phase = Phase::Landing(verdict);
+        (self.phase, self.verdict) = (Phase::Landing, verdict);
         self.rest_if_landed();
     }
 
     pub(super) fn rest_if_landed(&mut self) {
-        if !matches!(self.phase, Phase::Landing(_))
-            || self.change.is_some()
-            || self.links.iter().any(|link| link.unlanded)
-        {
+        if self.phase != Phase::Landing || self.change.is_some() || self.links.iter().any(|link| link.unlanded) {
             return;
         }
-        if let Phase::Landing(verdict) = mem::replace(&mut self.phase, Phase::Asleep) {
-            let acted = verdict != Verdict::Disabled;
-            self.trace(|| Event::Rest(verdict));
-            if self.gates.activation {
-                self.tell(ToServer::Rested { acted });
-            }
-            if acted || self.interest.is_stale() {
-                self.schedule();
-            }
+        self.phase = Phase::Asleep;
+        let verdict = mem::replace(&mut self.verdict, Verdict::Disabled);
+        let acted = verdict != Verdict::Disabled;
+        self.trace(|| Event::Rest(verdict));
+        if self.gates.activation {
+            self.tell(ToServer::Rested { acted });
+        }
+        if acted || self.interest.is_stale() {
+            self.schedule();
         }
     }
 }

@@ -21,6 +21,8 @@ pub(super) struct Link {
     buffer: VecDeque<Waiting>,
     /// Sent, and so beyond the reach of a flush, but not yet due at the neighbour.
     travelling: VecDeque<(Micros, PeerMessage)>,
+    /// When either of the two next has a message to move on, or `Micros::MAX`.
+    pub(super) due: Micros,
     /// Our variables that the neighbour's guards have read.
     pub(super) watched: VariableSet,
     /// The neighbour's variables that our guards have read.
@@ -49,6 +51,7 @@ impl Link {
             peer,
             buffer: VecDeque::new(),
             travelling: VecDeque::new(),
+            due: Micros::MAX,
             watched: VariableSet::EMPTY,
             watching: VariableSet::EMPTY,
             unlanded: false,
@@ -60,9 +63,11 @@ impl Link {
         }
     }
 
-    /// `Micros::MAX` if nothing waits.
-    pub(super) fn deadline(&self) -> Micros {
-        self.next_send().unwrap_or(Micros::MAX).min(self.travelling.front().map_or(Micros::MAX, |(due, _)| *due))
+    /// Follows every change to the two queues.
+    #[inline]
+    fn update_due(&mut self) {
+        self.due =
+            self.next_send().unwrap_or(Micros::MAX).min(self.travelling.front().map_or(Micros::MAX, |(due, _)| *due));
     }
 
     fn next_send(&self) -> Option<Micros> {
@@ -75,6 +80,7 @@ impl Core {
         self.links.iter().position(|known| known.id == link)
     }
 
+    #[inline(always)]
     pub(super) fn trace_transfer(&mut self, event: fn(Transfer) -> Event, index: usize, message: &PeerMessage) {
         if self.tracing && message.kind().is_some() {
             let Link { id, peer, .. } = self.links[index];
@@ -98,6 +104,7 @@ impl Core {
         }
         self.trace_transfer(Event::Buffer, index, &message);
         self.links[index].buffer.push_back(Waiting { message, send_at: self.now + wait, travel });
+        self.links[index].update_due();
     }
 
     /// Moves on whatever is due.
@@ -115,7 +122,7 @@ impl Core {
                 // Counted from when it was due, so that a coarse timer does not stretch the delay twice.
                 self.send(index, waiting.message, waiting.send_at + waiting.travel);
             } else {
-                return;
+                return link.update_due();
             }
         }
     }
@@ -133,6 +140,7 @@ impl Core {
             self.effects.push(Effect::Peer { link: link.id, peer: link.peer, message });
         } else {
             link.travelling.push_back((arrival, message));
+            link.update_due();
         }
     }
 
@@ -150,6 +158,7 @@ impl Core {
         self.flush(index);
         let link = &mut self.links[index];
         link.travelling.clear();
+        link.update_due();
         (link.is_dead, link.unlanded) = (true, false);
     }
 
@@ -157,6 +166,7 @@ impl Core {
         while let Some(waiting) = self.links[index].buffer.pop_front() {
             self.discard(index, &waiting.message);
         }
+        self.links[index].update_due();
     }
 
     /// Flushes the request of the operation in progress, and says whether it was still there.
@@ -168,6 +178,7 @@ impl Core {
         });
         let Some(waiting) = position.and_then(|position| buffer.remove(position)) else { return false };
         self.discard(index, &waiting.message);
+        self.links[index].update_due();
         true
     }
 

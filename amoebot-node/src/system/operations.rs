@@ -17,7 +17,8 @@ use smol_str::SmolStr;
 use super::{Core, Phase, SharedCore};
 use crate::host::Host;
 
-/// The operation in progress.
+/// The operation in progress. A tag of its own is quicker to test than one folded into a reply.
+#[repr(u8)]
 pub(super) enum Call {
     None,
     /// The adversary holds up its start.
@@ -99,10 +100,10 @@ impl Host for SharedCore {
         Some(Ref::map(self.0.borrow(), |core| core.memory.all()))
     }
 
-    fn begin(&self, label: &'static str) -> Poll<Reply> {
+    fn begin(&self, label: &'static str) -> Poll<()> {
         let core = &mut *self.0.borrow_mut();
         core.guard_held(label);
-        core.take_reply()
+        core.take_reply().map(drop)
     }
 
     fn resume(&self) -> Poll<Reply> {
@@ -158,11 +159,15 @@ impl Core {
     }
 
     /// Goes on with an operation whose wait is over.
+    #[inline(always)]
     pub(super) fn end_wait(&mut self) {
+        if !matches!(self.call, Call::Paused { until, .. } | Call::BackingOff { until, .. } if until <= self.now) {
+            return;
+        }
         match mem::replace(&mut self.call, Call::None) {
-            Call::Paused { until, operation } if until <= self.now => self.perform(operation),
-            Call::BackingOff { until, port } if until <= self.now => self.request(Move::Expand(port), Some(port)),
-            other => self.call = other,
+            Call::Paused { operation, .. } => self.perform(operation),
+            Call::BackingOff { port, .. } => self.request(Move::Expand(port), Some(port)),
+            _ => {}
         }
     }
 

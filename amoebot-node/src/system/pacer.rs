@@ -43,10 +43,14 @@ impl Pacer {
             return self.timing.stalls[index];
         }
         let random = &mut self.random;
-        let rule = self.rules[kind as usize]
-            .iter()
-            .map(|index| &self.timing.rules[*index as usize])
-            .find(|rule| rule.matches(to, now) && (rule.chance >= 1.0 || random.random::<f64>() < rule.chance));
+        let mut rule = None;
+        for index in &self.rules[kind as usize] {
+            let tried = &self.timing.rules[*index as usize];
+            if tried.matches(to, now) && (tried.chance >= 1.0 || random.random::<f64>() < tried.chance) {
+                rule = Some(tried);
+                break;
+            }
+        }
         let (total, stage) = match rule {
             Some(rule) => (rule.delay.draw(random), rule.stage),
             None if kind == Kind::Operation => (0, Stage::Both),
