@@ -82,11 +82,7 @@ pub(crate) fn run(setup: &Setup, program: &Program, taps: Taps<'_>, monitor: Mon
         if !deed.events.is_empty() {
             deed.events.drain(..).for_each(|(by, event)| recorder.record(turns * HOP, by, event));
         }
-        counts.moves += deed
-            .shifts
-            .iter()
-            .map(|(_, giver, taker)| u64::from(giver.is_some()) + u64::from(taker.is_some()))
-            .sum::<u64>();
+        counts.moves += deed.moves;
         counts.actions += u64::from(deed.label.is_some());
         match verdict {
             Verdict::Disabled => {

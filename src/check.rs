@@ -119,7 +119,7 @@ pub(crate) fn check_file(path: &Path, library: &Library, depth: Depth) -> Result
     let (header, records) = TraceReader::open(path).map_err(|error| refuse(&error))?;
     let mut checker = Checker::new(&header, library, depth).map_err(|error| refuse(&error))?;
     for record in records {
-        checker.take(&record.map_err(|error| refuse(&error))?);
+        checker.take(&[record.map_err(|error| refuse(&error))?]);
         if checker.findings.violation.is_some() {
             break;
         }
@@ -161,12 +161,15 @@ impl Checker {
     }
 
     /// Everything after the first violation is passed over.
-    #[inline]
-    pub(crate) fn take(&mut self, record: &Record) {
-        if self.findings.violation.is_none() {
+    pub(crate) fn take(&mut self, records: &[Record]) {
+        if self.findings.violation.is_some() {
+            return;
+        }
+        for record in records {
             self.findings.events += 1;
             if let Err(violation) = self.judge(record) {
                 self.findings.violation = Some(violation.at(record));
+                return;
             }
         }
     }
@@ -302,7 +305,11 @@ impl Checker {
 
 impl Sink for Checker {
     fn record(&mut self, record: &Record) -> io::Result<()> {
-        self.take(record);
+        self.record_all(std::slice::from_ref(record))
+    }
+
+    fn record_all(&mut self, records: &[Record]) -> io::Result<()> {
+        self.take(records);
         Ok(())
     }
 }

@@ -6,17 +6,17 @@ use std::mem;
 
 use amoebot_node::{
     host::Program,
-    system::{Effect, Input, SystemLayer},
+    system::{Effect, Input, Outbox, SystemLayer},
 };
 use amoebot_protocol::{
     AmoebotId, Micros,
     control::ToNode,
     delay::Delay,
-    event::{Event, Outcome},
+    event::Outcome,
     process::Error,
     random::{Generator, Stream},
     setup::Setup,
-    trace::Engine,
+    trace::{Engine, Record},
 };
 use lattice_server::{
     recorder::{Recorder, Taps},
@@ -33,6 +33,8 @@ use crate::{
 
 /// The virtual time that a message takes with no delay injected, about that of loopback.
 pub(crate) const HOP: Micros = 50;
+/// The checker and the state machines each run faster for not taking turns at every event.
+const BATCH: usize = 128;
 const MONITOR_PERIOD: u64 = 1 << 14;
 
 /// What the explorer varies beyond a scenario.
@@ -40,7 +42,7 @@ const MONITOR_PERIOD: u64 = 1 << 14;
 pub(crate) struct Options {
     /// Extra delay between the nodes and the server, which tests the emulator's own protocol.
     pub(crate) server_delay: Delay,
-    /// A traced run times out after this many actions.
+    /// The run times out after this many actions.
     pub(crate) budget: Option<u64>,
 }
 
@@ -66,9 +68,11 @@ struct Simulation<'a, 'r> {
     server: Server,
     server_timer: Micros,
     nodes: Vec<Node>,
-    actions: u64,
     outputs: Vec<Output>,
-    effects: Vec<Effect>,
+    /// Its records include the server's.
+    outbox: Box<Outbox>,
+    /// How many records are handed on at a time.
+    batch: usize,
 }
 
 pub(crate) fn run(
@@ -87,9 +91,9 @@ pub(crate) fn run(
         server: Server::new(setup, &program.declaration, recorder.is_on()),
         server_timer: Micros::MAX,
         nodes: Vec::with_capacity(setup.placements.len()),
-        actions: 0,
         outputs: Vec::new(),
-        effects: Vec::new(),
+        outbox: Box::default(),
+        batch: if recorder.is_watched() { 1 } else { BATCH },
         recorder,
     };
     simulation.after_server();
@@ -97,6 +101,9 @@ pub(crate) fn run(
     let mut steps = 0;
     while !simulation.server.is_finished() {
         steps += 1;
+        if simulation.outbox.records.len() >= simulation.batch {
+            simulation.hand_on_records();
+        }
         let is_waiting = pace.as_mut().is_some_and(|pace| simulation.waits_for(pace));
         if (is_waiting || steps % MONITOR_PERIOD == 0)
             && let Some(ending) = simulation.recorder.failure().or_else(|| monitor(simulation.server.moves()))
@@ -111,6 +118,7 @@ pub(crate) fn run(
             None => simulation.stop(Ending::broken("deadlock: an operation waits, and nothing is on its way".into())),
         }
     }
+    simulation.hand_on_records();
     // The report can then have their room.
     drop(simulation.nodes);
     let (ending, counts, remains) = simulation.server.finish();
@@ -121,6 +129,12 @@ pub(crate) fn run(
 }
 
 impl Simulation<'_, '_> {
+    #[inline(never)]
+    fn hand_on_records(&mut self) {
+        self.recorder.record_all(&mut self.outbox.records);
+        self.outbox.records.clear();
+    }
+
     #[cold]
     fn stop(&mut self, ending: Ending) {
         self.server.stop(ending);
@@ -144,6 +158,7 @@ impl Simulation<'_, '_> {
         true
     }
 
+    #[inline(always)]
     fn deliver(&mut self, delivery: Delivery) {
         let now = self.agenda.now;
         match delivery {
@@ -166,29 +181,34 @@ impl Simulation<'_, '_> {
         }
     }
 
+    #[inline(always)]
     fn step_node(&mut self, id: AmoebotId, input: Input) {
         let now = self.agenda.now;
         let node = &mut self.nodes[id as usize];
-        node.system.handle(now, input, &mut self.effects);
-        self.agenda.arm(&mut node.timer, node.system.deadline(), Timer::Node(id));
-        for effect in self.effects.drain(..) {
+        let deadline = node.system.handle(now, input, &mut self.outbox);
+        self.agenda.arm(&mut node.timer, deadline, Timer::Node(id));
+        if !self.outbox.effects.is_empty() {
+            self.carry_effects(id);
+        }
+        if self.options.budget.is_some_and(|budget| self.outbox.actions > budget) {
+            self.stop(Ending::of(Outcome::Timeout));
+        }
+    }
+
+    #[inline(never)]
+    fn carry_effects(&mut self, id: AmoebotId) {
+        for effect in self.outbox.effects.drain(..) {
             match effect {
                 Effect::Peer { link, peer, message } => {
                     self.agenda.soon(Delivery::Node(peer, Input::Peer(link, message)))
                 }
-                Effect::Server(message) => {
-                    self.wires.carry(&mut self.agenda, &mut node.latest[0], Delivery::Server(id, message))
-                }
-                Effect::Trace(event) => {
-                    self.actions += u64::from(matches!(event, Event::Act(_)));
-                    self.recorder.record(now, Some(id), event);
-                }
+                Effect::Server(message) => self.wires.carry(
+                    &mut self.agenda,
+                    &mut self.nodes[id as usize].latest[0],
+                    Delivery::Server(id, message),
+                ),
                 Effect::Open(_) | Effect::Close(_) => {}
             }
-        }
-
-        if self.options.budget.is_some_and(|budget| self.actions > budget) {
-            self.stop(Ending::of(Outcome::Timeout));
         }
     }
 
@@ -210,7 +230,9 @@ impl Simulation<'_, '_> {
                     &mut self.nodes[id as usize].latest[1],
                     Delivery::Node(id, Input::Server(message)),
                 ),
-                Output::Trace(event) => self.recorder.record(self.agenda.now, None, event),
+                Output::Trace(event) => {
+                    self.outbox.records.push(Record { clock: 0, us: self.agenda.now, by: None, event })
+                }
             }
         }
         // Only a message to everyone needs more.

@@ -22,9 +22,10 @@ use lattice_server::{
 };
 use smallvec::SmallVec;
 
-use self::owners::Owners;
-
-const DIRECTIONS: [u8; 6] = [0, 1, 2, 3, 4, 5];
+use self::{
+    owners::{Foot, Owners},
+    ports::Way,
+};
 
 pub(crate) type Group = SmallVec<[AmoebotId; 16]>;
 
@@ -52,7 +53,7 @@ pub(crate) struct Figure {
     pub(crate) crashed: bool,
     compass: Compass,
     /// On the triangular lattice, the compass as tables: for each of its directions the lattice's, and for each of the lattice's its opposite one.
-    outward: [u8; 6],
+    outward: [Way; 6],
     backward: [u8; 6],
     /// The numbers of its head and tail among the sites that it has entered, and the highest so far.
     numbers: [u32; 3],
@@ -67,6 +68,12 @@ impl Figure {
 
     pub(crate) fn site(&self, end: End) -> Option<Site> {
         if end == End::Head { Some(self.head) } else { self.tail }
+    }
+
+    /// The site that a port is on, unless the amoebot has left it.
+    #[inline(always)]
+    fn foothold(&self, port: Edge) -> Option<Site> {
+        if port.site == self.numbers[0] { Some(self.head) } else { self.tail.filter(|_| port.site == self.numbers[1]) }
     }
 
     fn shows(&self, site: Site, viewer: AmoebotId) -> bool {
@@ -84,8 +91,8 @@ impl World {
             holder: None,
             crashed: false,
             compass: Compass::of(placement),
-            outward: DIRECTIONS.map(|own| Compass::of(placement).global(own)),
-            backward: DIRECTIONS.map(|global| Compass::of(placement).local(geometry::opposite(global))),
+            outward: Way::ALL.map(|own| Way::ALL[usize::from(Compass::of(placement).global(own as u8))]),
+            backward: Way::ALL.map(|global| Compass::of(placement).local(geometry::opposite(global as u8))),
             numbers: [0; 3],
             inward: [None; 2],
         });
@@ -117,22 +124,13 @@ impl World {
     #[inline(always)]
     pub(crate) fn span(&self, id: AmoebotId, port: Edge) -> Option<(Site, Site)> {
         let figure = &self[id];
-        let from = if port.site == figure.numbers[0] {
-            figure.head
-        } else {
-            figure.tail.filter(|_| port.site == figure.numbers[1])?
-        };
+        let from = figure.foothold(port)?;
         let to = if self.space.is_triangular() {
-            geometry::step(from, *figure.outward.get(usize::from(port.direction))?)
+            geometry::step(from, *figure.outward.get(usize::from(port.direction))? as u8)
         } else {
             self.space.toward(figure.compass, from, port.direction)?
         };
         (to != figure.head && Some(to) != figure.tail).then_some((from, to))
-    }
-
-    #[inline(always)]
-    pub(crate) fn behind(&self, id: AmoebotId, port: Edge) -> Option<AmoebotId> {
-        self.span(id, port).and_then(|(from, to)| self.connected(id, from, to))
     }
 
     /// Those that `id` is connected to.
@@ -184,21 +182,24 @@ impl World {
             figure.inward = [None; 2];
             figure.memory.set_flag(SHAPE, false);
             self.owners.set(site, None);
+            self.owners.set(figure.head, Some(Foot::new(giver, End::Head)));
         }
         if let Some(taker) = taker {
             let figure = &mut self.figures[taker as usize];
             figure.inward = if self.space.is_triangular() {
                 let onward = geometry::direction(figure.head, site);
-                [onward, onward.map(geometry::opposite)].map(|global| Some(figure.backward[usize::from(global?)]))
+                let back = onward.map(|global| figure.backward[usize::from(global)]);
+                [back, back.map(geometry::opposite)]
             } else {
                 [(site, figure.head), (figure.head, site)]
                     .map(|(from, to)| self.space.bearing(figure.compass, from, to))
             };
+            self.owners.set(figure.head, Some(Foot::new(taker, End::Tail)));
             let entered = figure.numbers[2].wrapping_add(1);
             (figure.head, figure.tail, figure.numbers) =
                 (site, Some(figure.head), [entered, figure.numbers[0], entered]);
             figure.memory.set_flag(SHAPE, true);
-            self.owners.set(site, Some(taker));
+            self.owners.set(site, Some(Foot::new(taker, End::Head)));
         }
     }
 

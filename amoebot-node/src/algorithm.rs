@@ -231,15 +231,19 @@ struct Instance<L> {
 
 impl<L: ActionList> Runner for Instance<L> {
     fn activate(self: Rc<Self>, host: Rc<dyn Host>, lot: usize) -> LocalBoxFuture<'static, Verdict> {
-        Box::pin(async move { self.actions.activate(&mut Amoebot::new(host, self.declaration.clone()), lot).await })
+        Box::pin(async move {
+            let mut amoebot = Amoebot::new(host, self.declaration.clone());
+            self.actions.activate(&mut amoebot, lot).await;
+            amoebot.line().conclude()
+        })
     }
 
     fn serve(self: Rc<Self>, host: Rc<dyn Host>, hatch: Rc<Hatch>) -> LocalBoxFuture<'static, Verdict> {
         Box::pin(async move {
             let mut amoebot = Amoebot::new(host, self.declaration.clone());
             loop {
-                amoebot.start_afresh();
-                hatch.hand_in(self.actions.activate(&mut amoebot, hatch.lot()).await).await;
+                self.actions.activate(&mut amoebot, hatch.lot()).await;
+                hatch.hand_in(amoebot.line().conclude()).await;
             }
         })
     }

@@ -139,7 +139,7 @@ thread_local! {
 
 impl Activation {
     /// Runs the algorithm until it waits for its host, or ends.
-    #[inline]
+    #[inline(always)]
     pub fn advance(&mut self) -> Poll<Verdict> {
         catching(|| self.0.as_mut().poll(&mut Context::from_waker(Waker::noop())))
             .unwrap_or_else(|panic| Poll::Ready(Verdict::Fault(panic)))
@@ -147,7 +147,7 @@ impl Activation {
 }
 
 /// A panic in an algorithm is a result to report. Every other panic prints as usual.
-#[inline]
+#[inline(always)]
 fn catching<T>(code: impl FnOnce() -> T) -> Result<T, String> {
     static HOOK: Once = Once::new();
     HOOK.call_once(|| {

@@ -59,7 +59,7 @@ impl PublicMemory {
     }
 
     /// Sets a built-in variable, and says whether that changed it.
-    #[inline]
+    #[inline(always)]
     pub fn set_flag(&mut self, variable: u8, flag: bool) -> bool {
         let changed = !matches!(self.get(variable), Value::Bool(old) if *old == flag);
         if changed && let Value::Bool(old) = &mut Arc::make_mut(&mut self.values)[usize::from(variable)] {

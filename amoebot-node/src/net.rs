@@ -26,7 +26,7 @@ pub use self::join::Contact;
 use self::{bell::Bell, connection::Connection, links::Links};
 use crate::{
     library::Library,
-    system::{Effect, Input, SystemLayer},
+    system::{Effect, Input, Outbox, SystemLayer},
 };
 
 /// Trace entries wait this long for a message to travel with.
@@ -66,7 +66,7 @@ pub async fn run(contact: &Contact, library: &Library) -> Result<(), NodeError> 
         system: joined.system,
         server: joined.server,
         links: Links::new(joined.listener),
-        effects: Vec::new(),
+        outbox: Box::default(),
         clock: Clock::default(),
         started: Instant::now(),
         timer: Box::pin(tokio::time::sleep(Duration::ZERO)),
@@ -82,7 +82,7 @@ struct Node {
     system: SystemLayer,
     server: Connection,
     links: Links,
-    effects: Vec<Effect>,
+    outbox: Box<Outbox>,
     clock: Clock,
     started: Instant,
     timer: Pin<Box<Sleep>>,
@@ -171,21 +171,21 @@ impl Node {
         if let Some(entry) = self.clock.witness(source, stamp) {
             self.report(now, entry)?;
         }
-        let mut effects = mem::take(&mut self.effects);
-        self.system.handle(now, input, &mut effects);
+        self.system.handle(now, input, &mut self.outbox);
+        let (mut records, mut effects) = (mem::take(&mut self.outbox.records), mem::take(&mut self.outbox.effects));
+        for record in records.drain(..) {
+            let entry = self.clock.record(record.event);
+            self.report(now, entry)?;
+        }
         for effect in effects.drain(..) {
             match effect {
                 Effect::Server(message) => self.tell(now, &message)?,
                 Effect::Peer { link, message, .. } => self.links.send(link, self.clock.now(), &message)?,
                 Effect::Open(introduction) => self.links.open(introduction)?,
                 Effect::Close(link) => self.links.close(link),
-                Effect::Trace(event) => {
-                    let entry = self.clock.record(event);
-                    self.report(now, entry)?;
-                }
             }
         }
-        self.effects = effects;
+        (self.outbox.records, self.outbox.effects) = (records, effects);
         Ok(())
     }
 

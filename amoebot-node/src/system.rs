@@ -12,7 +12,7 @@ mod messages;
 mod operations;
 mod pacer;
 
-use std::{cell::RefCell, collections::VecDeque, mem, rc::Rc, sync::Arc, task::Poll};
+use std::{cell::RefCell, collections::VecDeque, iter, mem, rc::Rc, sync::Arc, task::Poll};
 
 use amoebot_protocol::{
     AmoebotId, LinkId, Micros,
@@ -22,6 +22,7 @@ use amoebot_protocol::{
     peer::PeerMessage,
     port::PortTable,
     random::{Dormant, Stream},
+    trace::Record,
 };
 
 use self::{
@@ -55,7 +56,16 @@ pub enum Effect {
     Open(Introduction),
     /// Nothing more is on its way in either direction.
     Close(LinkId),
-    Trace(Event),
+}
+
+/// What a system layer leaves for its driver.
+#[derive(Default)]
+pub struct Outbox {
+    /// The events of a traced run, without their clocks. They come before the effects of the same input.
+    pub records: Vec<Record>,
+    pub effects: Vec<Effect>,
+    /// How many actions have started.
+    pub actions: u64,
 }
 
 pub struct SystemLayer {
@@ -70,7 +80,8 @@ struct SharedCore(RefCell<Core>);
 struct Core {
     id: AmoebotId,
     now: Micros,
-    effects: Vec<Effect>,
+    /// The driver's, for the time of an input.
+    outbox: Box<Outbox>,
     tracing: bool,
     gates: Gates,
     /// The run is paused.
@@ -85,6 +96,8 @@ struct Core {
     memory: PublicMemory,
     table: Arc<PortTable>,
     links: Vec<Link>,
+    /// When a link next has a message to move on, or `Micros::MAX`.
+    links_due: Micros,
     change: Option<PendingChange>,
     /// What arrived while a change was pending.
     held: VecDeque<(LinkId, PeerMessage)>,
@@ -109,7 +122,7 @@ impl SystemLayer {
         let core = Core {
             id: brief.id,
             now: 0,
-            effects: Vec::new(),
+            outbox: Box::default(),
             tracing: brief.tracing,
             gates: brief.gates,
             is_held: false,
@@ -121,6 +134,7 @@ impl SystemLayer {
             pacer: Pacer::new(brief.id, brief.seed, brief.timing),
             table: Arc::default(),
             links: Vec::new(),
+            links_due: Micros::MAX,
             change: None,
             held: VecDeque::new(),
             handover: None,
@@ -136,34 +150,40 @@ impl SystemLayer {
         Self { core: Rc::new(SharedCore(RefCell::new(core))), program, activation: None }
     }
 
-    /// Takes one input, and appends what is to be done about it to `effects`.
-    pub fn handle(&mut self, now: Micros, input: Input, effects: &mut Vec<Effect>) {
+    /// Takes one input, adds to `outbox` what is to be done about it, and gives the new [`deadline`](Self::deadline).
+    #[inline(always)]
+    pub fn handle(&mut self, now: Micros, input: Input, outbox: &mut Box<Outbox>) -> Option<Micros> {
         let mut core = self.core.0.borrow_mut();
         core.now = now;
-        mem::swap(&mut core.effects, effects);
-        let is_timeout = matches!(input, Input::Timeout);
-        core.accept(input);
+        mem::swap(&mut core.outbox, outbox);
         // At most one activation starts per input, so that the driver gets its turn in between.
-        let mut may_start = is_timeout;
-        while let Some(step) = core.next_step(mem::take(&mut may_start), self.program.choices) {
+        let may_start = matches!(input, Input::Timeout);
+        core.accept(input);
+        if let Some(step) = core.next_step(may_start, self.program.choices) {
             drop(core);
-            if let Step::Start { lot } = step {
-                self.activation = Some(self.program.activate(self.core.clone(), lot));
-            }
-            let progress = self.activation.as_mut().map_or(Poll::Pending, Activation::advance);
+            self.run_algorithm(step);
             core = self.core.0.borrow_mut();
-            match progress {
-                Poll::Ready(verdict) => {
-                    self.activation = None;
-                    core.conclude(verdict);
-                }
-                Poll::Pending => core.expect_blocked(),
-            }
         }
         if core.probed {
             core.answer_probe();
         }
-        mem::swap(&mut core.effects, effects);
+        mem::swap(&mut core.outbox, outbox);
+        core.deadline()
+    }
+
+    #[inline(never)]
+    fn run_algorithm(&mut self, step: Step) {
+        if let Step::Start { lot } = step {
+            self.activation = Some(self.program.activate(self.core.clone(), lot));
+        }
+        let progress = self.activation.as_mut().map_or(Poll::Pending, Activation::advance);
+        match progress {
+            Poll::Ready(verdict) => {
+                self.activation = None;
+                self.core.0.borrow_mut().conclude(verdict);
+            }
+            Poll::Pending => self.core.0.borrow_mut().expect_blocked(),
+        }
     }
 
     /// When to give `Input::Timeout` next. It may be in the past.
@@ -179,13 +199,8 @@ impl Core {
             Input::Server(message) => self.obey(message),
             _ if self.phase == Phase::Stopped => {}
             Input::Peer(link, message) => self.arrive(link, message),
-            Input::Timeout => {
-                for index in 0..self.links.len() {
-                    if self.links[index].due <= self.now {
-                        self.pump(index);
-                    }
-                }
-            }
+            Input::Timeout if self.links_due <= self.now => self.pump_links(),
+            Input::Timeout => {}
         }
     }
 
@@ -213,7 +228,7 @@ impl Core {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn deadline(&self) -> Option<Micros> {
         let step = match (&self.phase, &self.call) {
             (Phase::Stopped, _) => return None,
@@ -222,7 +237,7 @@ impl Core {
             (_, Call::Paused { until: at, .. } | Call::BackingOff { until: at, .. }) => Some(*at),
             _ => None,
         };
-        let first = self.links.iter().map(|link| link.due).fold(step.unwrap_or(Micros::MAX), Micros::min);
+        let first = step.unwrap_or(Micros::MAX).min(self.links_due);
         (first < Micros::MAX).then_some(first)
     }
 
@@ -239,13 +254,15 @@ impl Core {
     }
 
     fn tell(&mut self, message: ToServer) {
-        self.effects.push(Effect::Server(message));
+        self.outbox.effects.push(Effect::Server(message));
     }
 
     #[inline(always)]
     fn trace(&mut self, event: impl FnOnce() -> Event) {
         if self.tracing {
-            self.effects.push(Effect::Trace(event()));
+            let (us, by) = (self.now, Some(self.id));
+            // Unlike `push`, this builds the record in its place.
+            self.outbox.records.extend(iter::once_with(|| Record { clock: 0, us, by, event: event() }));
         }
     }
 

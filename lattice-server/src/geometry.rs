@@ -16,8 +16,9 @@ pub fn step(site: Site, direction: u8) -> Site {
 }
 
 /// The six adjacent sites, by direction.
+#[inline]
 pub fn around(site: Site) -> [Site; 6] {
-    [0, 1, 2, 3, 4, 5].map(|direction| step(site, direction))
+    [step(site, 0), step(site, 1), step(site, 2), step(site, 3), step(site, 4), step(site, 5)]
 }
 
 /// `None` unless the two are adjacent.

@@ -1,5 +1,7 @@
 //! Who is where, and the port tables that follow from it.
 
+use std::sync::Arc;
+
 use amoebot_protocol::{
     AmoebotId, LinkId,
     event::Link,
@@ -171,11 +173,14 @@ impl Lattice {
         self.links[id as usize].iter().find(|(known, _)| *known == peer).map(|(_, link)| *link)
     }
 
-    pub(crate) fn port_table(&self, id: AmoebotId) -> PortTable {
+    pub(crate) fn port_table(&self, id: AmoebotId) -> Arc<PortTable> {
         let body = self.body(id);
         let tail = self.other_end(body, body.head.site);
         let ends = [body.head, body.tail.unwrap_or(body.head)].map(|foothold| (foothold, self.cells[&foothold.site]));
-        let port = |(end, direction)| {
+        let outline = self.space.outline(body.compass, body.head.site, body.tail.map(|tail| tail.site));
+        let mut table = Arc::new(PortTable { head: body.head.number, tail, ports: SmallVec::new() });
+        let ports = &mut Arc::make_mut(&mut table).ports;
+        for &(end, direction) in outline.iter() {
             let (foothold, own) = ends[usize::from(end == End::Tail)];
             let contact = self.space.toward(body.compass, foothold.site, direction).and_then(|to| {
                 let peer = self.connected(own, to)?;
@@ -184,13 +189,12 @@ impl Lattice {
                     link: self.link(id, peer)?,
                     end: if other.head.site == to { End::Head } else { End::Tail },
                     direction: self.space.bearing(other.compass, to, foothold.site)?,
-                    other_end: self.other_end(other, to),
+                    other_end: other.tail.and_then(|_| self.other_end(other, to)),
                     mirrored: other.compass.chirality != body.compass.chirality,
                 })
             });
-            (Edge { site: foothold.number, direction }, contact)
-        };
-        let outline = self.space.outline(body.compass, body.head.site, body.tail.map(|tail| tail.site));
-        PortTable { head: body.head.number, tail, ports: outline.iter().copied().map(port).collect() }
+            ports.push((Edge { site: foothold.number, direction }, contact));
+        }
+        table
     }
 }

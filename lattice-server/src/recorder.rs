@@ -57,30 +57,29 @@ impl<'a> Recorder<'a> {
         self.writer.is_some() || self.observer.is_some() || self.viewer.is_some()
     }
 
+    pub fn is_watched(&self) -> bool {
+        self.viewer.is_some()
+    }
+
     /// The commands from the viewer. Without one, there never are any.
     pub fn take_remote(&mut self) -> Remote {
         self.viewer.map(Viewer::take_remote).unwrap_or_default()
     }
 
-    #[inline(always)]
     pub fn record(&mut self, us: Micros, by: Source, event: Event) {
-        self.clock += 1;
-        let record = Record { clock: self.clock, us, by, event };
-        match &mut self.observer {
-            // A search spends much of its time here.
-            Some(observer) if self.writer.is_none() && self.viewer.is_none() && self.error.is_none() => {
-                if let Err(error) = observer.record(&record) {
-                    self.error = Some(error);
-                }
-            }
-            _ => self.hand_to_all(&record),
-        }
+        self.record_all(&mut [Record { clock: 0, us, by, event }]);
     }
 
-    #[inline(never)]
-    fn hand_to_all(&mut self, record: &Record) {
-        self.each(|sink| sink.record(record));
-        self.viewer.inspect(|viewer| viewer.show(record));
+    /// Sets their clocks.
+    pub fn record_all(&mut self, records: &mut [Record]) {
+        for record in records.iter_mut() {
+            self.clock += 1;
+            record.clock = self.clock;
+        }
+        self.each(|sink| sink.record_all(records));
+        if let Some(viewer) = self.viewer {
+            records.iter().for_each(|record| viewer.show(record));
+        }
     }
 
     pub fn flush(&mut self) {

@@ -94,6 +94,7 @@ impl Delay {
         self.bound() == 0
     }
 
+    #[inline]
     pub fn draw(self, random: &mut impl Rng) -> Micros {
         let (scale, factor): (Span, f64) = match self {
             Self::Fixed(span) => return span.0,

@@ -15,6 +15,8 @@ use crate::{
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+// With a whole word for the tag, as in replies and messages, a move is a few aligned copies.
+#[repr(u64)]
 pub enum Event {
     /// The amoebot starts to evaluate its guards.
     Activate,

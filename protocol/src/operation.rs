@@ -13,6 +13,7 @@ use crate::{
 /// A call from an algorithm to its system layer. A `port` of `None` is the amoebot itself.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+#[repr(u64)]
 pub enum Operation {
     Connected(Edge),
     /// The form of Connected that covers all ports.
@@ -55,6 +56,7 @@ impl Operation {
 /// How an operation ended.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+#[repr(u64)]
 pub enum Reply {
     Done,
     Connected(bool),
@@ -99,6 +101,7 @@ pub enum Failure {
 /// How an activation ended.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+#[repr(u64)]
 pub enum Verdict {
     /// No guard held.
     Disabled,

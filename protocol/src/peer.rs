@@ -36,6 +36,7 @@ pub struct Bid {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+#[repr(u64)]
 pub enum PeerMessage {
     /// With `watch`, also asks for a `Wake` when one of the variables next changes.
     ReadRequest {

@@ -68,6 +68,10 @@ pub struct Record {
 pub trait Sink {
     fn record(&mut self, record: &Record) -> io::Result<()>;
 
+    fn record_all(&mut self, records: &[Record]) -> io::Result<()> {
+        records.iter().try_for_each(|record| self.record(record))
+    }
+
     /// Called now and then, so that a run that is killed loses little.
     fn flush(&mut self) -> io::Result<()> {
         Ok(())

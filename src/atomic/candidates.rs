@@ -110,12 +110,13 @@ impl Candidates {
         });
     }
 
+    #[inline(always)]
     pub(super) fn take(&mut self) -> Option<AmoebotId> {
         let id = match &mut self.by_last_action {
             Some(queue) => queue.pop_first()?.1,
             None => {
                 let pool = self.pools.iter_mut().find(|pool| !pool.is_empty())?;
-                pool.swap_remove(self.random.random_range(0..pool.len()))
+                pool.swap_remove(self.random.random_range(0..pool.len() as u32) as usize)
             }
         };
         self.standings[id as usize].is_listed = false;

@@ -5,6 +5,7 @@ use std::{
     collections::VecDeque,
     mem,
     rc::Rc,
+    sync::Arc,
     task::Poll,
 };
 
@@ -13,7 +14,7 @@ use amoebot_protocol::{
     AmoebotId,
     event::{Event, Source},
     operation::Verdict,
-    port::Edge,
+    port::{Edge, PortTable},
     random::Generator,
     value::VariableSet,
 };
@@ -38,6 +39,11 @@ impl Turn {
     pub(super) fn sees(&self, neighbour: AmoebotId) -> bool {
         self.hidden.is_empty() || !self.hidden.contains(&neighbour)
     }
+
+    #[inline(never)]
+    pub(super) fn hide_from(&self, table: &mut Arc<PortTable>) {
+        *table = Arc::new(table.restricted(|link| self.sees(link as AmoebotId)));
+    }
 }
 
 /// What an activation did.
@@ -45,6 +51,8 @@ impl Turn {
 pub(crate) struct Deed {
     pub(crate) label: Option<&'static str>,
     pub(crate) shifts: Vec<Motion>,
+    /// A handover is two.
+    pub(super) moves: u64,
     /// The variables that changed, with their amoebots.
     pub(crate) written: Vec<(AmoebotId, VariableSet)>,
     pub(crate) looked_at: Interest,
@@ -56,7 +64,7 @@ impl Deed {
     /// Whoever traces a turn has taken its events.
     #[inline(always)]
     fn clear(&mut self) {
-        (self.label, self.looked_at) = (None, Interest::default());
+        (self.label, self.moves, self.looked_at) = (None, 0, Interest::default());
         self.shifts.clear();
         self.written.clear();
     }

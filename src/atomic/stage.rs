@@ -113,15 +113,21 @@ impl Immediate for SharedStage {
 }
 
 impl Stage {
+    #[inline(always)]
     pub(super) fn trace(&mut self, event: impl FnOnce() -> Event) {
         self.trace_by(Some(self.turn.id), event);
     }
 
-    #[inline]
+    #[inline(always)]
     fn trace_by(&mut self, source: Source, event: impl FnOnce() -> Event) {
         if self.turn.traced {
-            self.deed.events.push((source, event()));
+            self.record(source, event);
         }
+    }
+
+    #[cold]
+    fn record(&mut self, source: Source, event: impl FnOnce() -> Event) {
+        self.deed.events.push((source, event()));
     }
 
     /// There are no links here, so a neighbour's number stands for its link.
@@ -131,7 +137,7 @@ impl Stage {
         if !mem::replace(&mut self.has_table, true) {
             self.world.fill_ports(self.turn.id, |neighbour| Some(neighbour.into()), Arc::make_mut(table));
             if !self.turn.hidden.is_empty() {
-                *table = Arc::new(table.restricted(|link| self.turn.sees(link as AmoebotId)));
+                self.turn.hide_from(table);
             }
         }
         table.clone()
@@ -148,6 +154,7 @@ impl Stage {
         self.behind(port).ok().filter(|neighbour| !self.world[*neighbour].crashed).ok_or(Failure::Disconnect)
     }
 
+    #[inline(always)]
     fn is_connected(&mut self, port: Edge) -> bool {
         self.deed.looked_at.ports.set(true);
         self.behind(port).is_ok()
@@ -236,6 +243,7 @@ impl Stage {
         self.world.shift(site, giver, taker);
         self.has_table = false;
         self.deed.shifts.push((site, giver, taker));
+        self.deed.moves += u64::from(giver.is_some()) + u64::from(taker.is_some());
         self.trace_by(None, || {
             Event::Move(Box::new(Movement {
                 moment: Moment::Whole,

@@ -166,7 +166,7 @@ impl Checker {
         };
         let truths = &mut self[id].truths;
         if let Some(truth) = truth
-            && !truths.contains(&truth)
+            && (truths.is_empty() || !truths.contains(&truth))
         {
             truths.push(truth);
         }
@@ -177,7 +177,7 @@ impl Checker {
     }
 
     pub(super) fn finish_call(&mut self, id: AmoebotId, reply: &Reply) -> Ruling {
-        let Some(pending) = self[id].pending.take() else {
+        let Some(pending) = &self[id].pending else {
             return Err(Violation::new(
                 Rule::Order,
                 format!("amoebot {id} returns from an operation that it did not call"),
@@ -186,14 +186,22 @@ impl Checker {
         };
         self.require_flushes_explained(id)?;
         match (&pending.operation, reply) {
-            (_, Reply::Failed(failure)) => self.require_cause(id, &pending, *failure)?,
+            (_, Reply::Failed(failure)) => {
+                self.require_cause(id, pending, *failure)?;
+                if matches!(pending.operation, Operation::Expand(_)) {
+                    let has_collided =
+                        *failure == Failure::Occupied && pending.target.is_none() && !pending.has_retreated;
+                    self.findings.coverage.collisions += u64::from(has_collided);
+                    self.serial.iter_mut().for_each(|serial| serial.abort(id));
+                }
+            }
             (Operation::Connected(_) | Operation::Snapshot, _) => {
-                require!(self[id].truths.contains(reply), Connected, "the answer to amoebot {id} was at no instant of the call true"; &pending.call());
+                require!(self.was_true(id, reply), Connected, "the answer to amoebot {id} was at no instant of the call true"; &pending.call());
             }
             (Operation::Read { .. }, Reply::Values(_))
                 if pending.target.is_some_and(|target| self.has_crashed(target)) => {}
             (Operation::Read { port, .. }, _) => {
-                require!(self[id].truths.contains(reply), Read, "amoebot {id} reads a value that was not there at any instant of the call"; &pending.call());
+                require!(self.was_true(id, reply), Read, "amoebot {id} reads a value that was not there at any instant of the call"; &pending.call());
                 require!(port.is_none() || self.is_atomic || pending.answer.as_ref() == Some(reply), Read, "amoebot {id} reads a value that no answer brought it"; &pending.call());
             }
             (Operation::Write { .. }, Reply::Done) => {
@@ -209,14 +217,18 @@ impl Checker {
             (Operation::Unlock(_), Reply::Done) => {}
             _ => require!(false, Order, "the reply does not fit the operation"; &pending.call()),
         }
-        if let (Operation::Expand(_), Reply::Failed(failure)) = (&pending.operation, reply) {
-            let has_collided = *failure == Failure::Occupied && pending.target.is_none();
-            self.findings.coverage.collisions += u64::from(has_collided && !pending.has_retreated);
-            self.serial.iter_mut().for_each(|serial| serial.abort(id));
-        }
-        // They would keep the memory shared, and make its next Write copy it.
-        self[id].truths.clear();
+        let subject = &mut self[id];
+        subject.pending = None;
+        subject.truths.clear();
         Ok(())
+    }
+
+    #[inline(always)]
+    fn was_true(&self, id: AmoebotId, reply: &Reply) -> bool {
+        match (&self[id].truths[..], reply) {
+            ([Reply::Values(only)], Reply::Values(given)) => only == given,
+            (truths, _) => truths.contains(reply),
+        }
     }
 
     #[inline(never)]

@@ -73,7 +73,7 @@ fn load_trace(path: &Path, header: Header, records: TraceReader, library: &Libra
     let mut progress = Progress::shown();
     for (record, count) in records.zip(1u64..) {
         let record = record.map_err(|error| refuse(&error))?;
-        checker.take(&record);
+        checker.take(std::slice::from_ref(&record));
         recording.add(&record).map_err(|error| refuse(&error))?;
         if count % 4096 == 0 {
             progress.update(|| format!("{count} events read"));

@@ -9,36 +9,71 @@ use lattice_server::{geometry, space::Geometry};
 
 use super::{Figure, World};
 
+/// A direction of the triangular lattice, as an index that needs no check.
+#[derive(Clone, Copy)]
+pub(super) enum Way {
+    East,
+    NorthEast,
+    NorthWest,
+    West,
+    SouthWest,
+    SouthEast,
+}
+
+impl Way {
+    pub(super) const ALL: [Self; 6] =
+        [Self::East, Self::NorthEast, Self::NorthWest, Self::West, Self::SouthWest, Self::SouthEast];
+}
+
 impl World {
+    /// Looking round is much of the atomic engine's work, so the usual case goes by tables. This gives the cell to start from.
+    #[inline(always)]
+    fn usual_cell(&self, site: Site) -> Option<usize> {
+        self.owners.inner_cell(site).filter(|_| self.space.is_triangular() && self.leavers == 0)
+    }
+
+    /// The neighbour that a port is connected to.
+    #[inline(always)]
+    pub(crate) fn behind(&self, id: AmoebotId, port: Edge) -> Option<AmoebotId> {
+        let figure = &self[id];
+        let Some(cell) = self.usual_cell(figure.foothold(port)?) else { return self.behind_in_general(id, port) };
+        let neighbour = self.owners.beside(cell, *figure.outward.get(usize::from(port.direction))?).id();
+        (self.ids().contains(&neighbour) && neighbour != id).then_some(neighbour)
+    }
+
+    #[inline(never)]
+    fn behind_in_general(&self, id: AmoebotId, port: Edge) -> Option<AmoebotId> {
+        self.span(id, port).and_then(|(from, to)| self.connected(id, from, to))
+    }
+
     /// Puts the ports of `id` into `table`. `link` names the link to a neighbour, or hides the neighbour.
     #[inline(always)]
     pub(crate) fn fill_ports(&self, id: AmoebotId, link: impl Fn(AmoebotId) -> Option<LinkId>, table: &mut PortTable) {
         let figure = &self[id];
         (table.head, table.tail) = (figure.numbers[0], figure.inward[0]);
-        if !self.space.is_triangular() || self.leavers > 0 {
-            return self.fill_ports_in_general(id, link, table);
-        }
-        // Snapshots are much of the atomic engine's work, so its usual case goes by tables.
-        let port = |site: u32, from: Site, around: &[AmoebotId; 6], direction: u8| {
-            let global = figure.outward[usize::from(direction)];
-            let neighbour = around[usize::from(global)];
-            let contact = self.figures.get(neighbour as usize).and_then(|other| {
-                let is_tail = other.head != geometry::step(from, global);
-                Some(other.contact(link(neighbour)?, is_tail, other.backward[usize::from(global)], figure))
-            });
-            (Edge { site, direction }, contact)
-        };
-        let at_head = self.owners.around(figure.head);
-        let Some(tail) = figure.tail else {
-            for (slot, direction) in slots(table, 6).iter_mut().zip(0..6) {
-                *slot = port(figure.numbers[0], figure.head, &at_head, direction);
+        let fill = |slot: &mut (Edge, Option<Contact>), site: u32, cell: usize, direction: u8| {
+            let way = figure.outward[usize::from(direction)];
+            let foot = self.owners.beside(cell, way);
+            *slot = (Edge { site, direction }, None);
+            if let Some(other) = self.figures.get(foot.id() as usize)
+                && let Some(link) = link(foot.id())
+            {
+                slot.1 = Some(other.contact(link, foot.is_tail(), other.backward[way as usize], figure));
             }
-            return;
         };
-        let ends = [(figure.numbers[0], figure.head, at_head), (figure.numbers[1], tail, self.owners.around(tail))];
-        for (slot, &(end, direction)) in slots(table, 10).iter_mut().zip(geometry::outline(figure.inward[0])) {
-            let (number, site, around) = &ends[usize::from(end == End::Tail)];
-            *slot = port(*number, *site, around, direction);
+        match (self.usual_cell(figure.head), figure.tail.map(|tail| self.usual_cell(tail))) {
+            (Some(head), None) => {
+                for (slot, direction) in slots(table, 6).iter_mut().zip(0..6) {
+                    fill(slot, figure.numbers[0], head, direction);
+                }
+            }
+            (Some(head), Some(Some(tail))) => {
+                let cells = [head, tail];
+                for (slot, &(end, direction)) in slots(table, 10).iter_mut().zip(geometry::outline(figure.inward[0])) {
+                    fill(slot, figure.numbers[end as usize], cells[end as usize], direction);
+                }
+            }
+            _ => self.fill_ports_in_general(id, link, table),
         }
     }
 
@@ -85,4 +120,54 @@ fn slots(table: &mut PortTable, count: usize) -> &mut [(Edge, Option<Contact>)] 
         table.ports.resize(count, (Edge { site: 0, direction: 0 }, None));
     }
     &mut table.ports[..count]
+}
+
+#[cfg(test)]
+mod tests {
+    use amoebot_node::library::Library;
+    use amoebot_protocol::{random::Stream, trace::Engine};
+    use lattice_server::scenario;
+    use rand::Rng;
+
+    use super::*;
+    use crate::engine::Job;
+
+    #[test]
+    fn the_tables_agree_with_the_geometry_while_a_swarm_moves_in_every_way_and_drifts_off_its_grid() {
+        let scenario = scenario::parse("n = 9\nseed = 1", "test".as_ref()).unwrap().0;
+        let job = Job::new(Engine::Atomic, &scenario, &Library::built_in()).unwrap();
+        let mut world = World::new(&job.plan.setup, &job.program.declaration);
+        let mut random = Stream::Search.of(1);
+        let mut on_the_grid = [0; 2];
+        for _ in 0..5000 {
+            let id = random.random_range(world.ids());
+            let Figure { head, tail, .. } = world[id];
+            let next = geometry::step(head, random.random_range(0..6));
+            match (tail, world.owner(next)) {
+                (Some(tail), _) => world.shift(if random.random() { head } else { tail }, Some(id), None),
+                (None, owner) if owner.is_none_or(|owner| world[owner].tail.is_some()) => {
+                    world.shift(next, owner, Some(id))
+                }
+                _ => {}
+            }
+            for id in world.ids() {
+                let mut quick = PortTable::default();
+                world.fill_ports(id, |neighbour| Some(neighbour.into()), &mut quick);
+                let mut general = PortTable { ports: Default::default(), ..quick.clone() };
+                world.fill_ports_in_general(id, |neighbour| Some(neighbour.into()), &mut general);
+                assert_eq!(quick, general);
+                assert_eq!(
+                    quick.tail,
+                    world[id].tail.and_then(|tail| world.space.bearing(world[id].compass, world[id].head, tail))
+                );
+                for port in
+                    world[id].numbers.into_iter().flat_map(|site| (0..7).map(move |direction| Edge { site, direction }))
+                {
+                    assert_eq!(world.behind(id, port).map(LinkId::from), general.link(port));
+                }
+                on_the_grid[usize::from(world.usual_cell(world[id].head).is_some())] += 1;
+            }
+        }
+        assert!(on_the_grid.iter().all(|count| *count > 1000), "{on_the_grid:?}");
+    }
 }

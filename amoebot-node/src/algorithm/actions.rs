@@ -1,8 +1,10 @@
 //! Labelled actions: each a guard that can only read, and its operations.
 
+use std::future::ready;
+
 use amoebot_protocol::operation::Verdict;
 
-use super::{ActionError, Amoebot, Result, View};
+use super::{ActionError, Amoebot, Result, View, call::Line};
 
 /// An algorithm's actions, added one at a time.
 pub struct Actions<L> {
@@ -30,11 +32,7 @@ impl<L: ActionList> Actions<L> {
         G: AsyncFn(&mut View) -> Result<bool> + Send + Sync + 'static,
         O: AsyncFn(&mut Amoebot) -> Result<()> + Send + Sync + 'static,
     {
-        self.action_with(
-            label,
-            async move |view: &mut View| Ok(guard(view).await?.then_some(())),
-            async move |amoebot: &mut Amoebot, ()| operations(amoebot).await,
-        )
+        self.link([label], |_| 0, guard, Plain(operations))
     }
 
     /// Adds an action whose guard holds when it finds something, which the operations then get.
@@ -55,7 +53,7 @@ impl<L: ActionList> Actions<L> {
     /// Adds actions whose guards exclude each other and read the same, so that one evaluation serves all.
     /// `which` tells from what was found whose guard holds.
     pub(crate) fn sharing_a_guard<const N: usize, T, G, O>(
-        mut self,
+        self,
         labels: [&'static str; N],
         which: fn(&T) -> usize,
         guard: G,
@@ -66,29 +64,38 @@ impl<L: ActionList> Actions<L> {
         G: AsyncFn(&mut View) -> Result<Option<T>> + Send + Sync + 'static,
         O: AsyncFn(&mut Amoebot, T) -> Result<()> + Send + Sync + 'static,
     {
+        self.link(labels, which, guard, Given(operations))
+    }
+
+    fn link<const N: usize, F: Finding, G, O>(
+        mut self,
+        labels: [&'static str; N],
+        which: fn(&F::Found) -> usize,
+        guard: G,
+        operations: O,
+    ) -> Actions<Link<L, N, F, G, O>> {
         let list = Link { earlier: self.list, index: self.labels.len(), labels, which, guard, operations };
         self.labels.extend(labels);
         Actions { labels: self.labels, ordered: self.ordered, list }
     }
 
-    pub(super) async fn activate(&self, amoebot: &mut Amoebot, lot: usize) -> Verdict {
+    /// Leaves the verdict in the amoebot's line, which spares passing it up through every link.
+    pub(super) async fn activate(&self, amoebot: &mut Amoebot, lot: usize) {
         let count = self.labels.len();
         let first = if self.ordered || count == 0 { 0 } else { lot % count };
-        for range in [first..count, 0..first] {
-            if let Some(verdict) = self.list.attempt(range.start, range.end, amoebot).await {
-                return verdict;
-            }
+        amoebot.line().tried = first..count;
+        while !self.list.attempt(amoebot).await && amoebot.line().tried.start > 0 {
+            amoebot.line().tried = 0..first;
         }
-        Verdict::Disabled
     }
 }
 
 mod sealed {
-    use super::{Amoebot, Verdict};
+    use super::Amoebot;
 
     pub trait Attempt {
-        /// Runs the first enabled action among `from..to`. `None` means that no guard held.
-        fn attempt(&self, from: usize, to: usize, amoebot: &mut Amoebot) -> impl Future<Output = Option<Verdict>>;
+        /// Runs the first enabled action among those to be tried, and says whether that ended the activation.
+        fn attempt(&self, amoebot: &mut Amoebot) -> impl Future<Output = bool>;
     }
 }
 use sealed::Attempt;
@@ -99,46 +106,103 @@ pub trait ActionList: Attempt + Send + Sync + 'static {}
 impl<L: Attempt + Send + Sync + 'static> ActionList for L {}
 
 impl Attempt for () {
-    async fn attempt(&self, _: usize, _: usize, _: &mut Amoebot) -> Option<Verdict> {
-        None
+    fn attempt(&self, _: &mut Amoebot) -> impl Future<Output = bool> {
+        ready(false)
     }
 }
 
-struct Link<L, const N: usize, T, G, O> {
+/// What a guard returns.
+trait Finding {
+    type Found;
+
+    fn found(self) -> Option<Self::Found>;
+}
+
+impl Finding for bool {
+    type Found = ();
+
+    fn found(self) -> Option<()> {
+        self.then_some(())
+    }
+}
+
+impl<T> Finding for Option<T> {
+    type Found = T;
+
+    fn found(self) -> Option<T> {
+        self
+    }
+}
+
+/// An action's operations, whether or not they take what the guard found.
+trait Operations<T> {
+    fn run(&self, amoebot: &mut Amoebot, found: T) -> impl Future<Output = Result<()>>;
+}
+
+struct Plain<O>(O);
+
+struct Given<O>(O);
+
+impl<O: AsyncFn(&mut Amoebot) -> Result<()>> Operations<()> for Plain<O> {
+    fn run(&self, amoebot: &mut Amoebot, (): ()) -> impl Future<Output = Result<()>> {
+        self.0(amoebot)
+    }
+}
+
+impl<T, O: AsyncFn(&mut Amoebot, T) -> Result<()>> Operations<T> for Given<O> {
+    fn run(&self, amoebot: &mut Amoebot, found: T) -> impl Future<Output = Result<()>> {
+        self.0(amoebot, found)
+    }
+}
+
+struct Link<L, const N: usize, F: Finding, G, O> {
     earlier: L,
     index: usize,
     labels: [&'static str; N],
-    which: fn(&T) -> usize,
+    which: fn(&F::Found) -> usize,
     guard: G,
     operations: O,
 }
 
-impl<L, const N: usize, T, G, O> Attempt for Link<L, N, T, G, O>
+impl<L, const N: usize, F, G, O> Attempt for Link<L, N, F, G, O>
 where
     L: Attempt,
-    G: AsyncFn(&mut View) -> Result<Option<T>>,
-    O: AsyncFn(&mut Amoebot, T) -> Result<()>,
+    F: Finding,
+    G: AsyncFn(&mut View) -> Result<F>,
+    O: Operations<F::Found>,
 {
-    async fn attempt(&self, from: usize, to: usize, amoebot: &mut Amoebot) -> Option<Verdict> {
-        if from < self.index.min(to)
-            && let Some(verdict) = self.earlier.attempt(from, to, amoebot).await
-        {
-            return Some(verdict);
+    async fn attempt(&self, amoebot: &mut Amoebot) -> bool {
+        if self.earlier.attempt(amoebot).await {
+            return true;
         }
-        if !(from..to).contains(&self.index) {
-            return None;
+        if !amoebot.line().tried.contains(&self.index) {
+            return false;
         }
-        let found = match (self.guard)(amoebot).await {
-            Ok(found) => found?,
-            // A neighbour left in mid-guard: nothing is known, and the amoebot will look again.
-            // A failure with nothing changed would recur for ever, so that guard is just false.
-            Err(ActionError::Failed(_)) => return amoebot.is_stale().then_some(Verdict::Disabled),
-            Err(ActionError::Fault(cause)) => {
-                return Some(Verdict::Fault(format!("the guard of {}: {cause}", self.labels.join(" and "))));
-            }
+        let found = match (self.guard)(amoebot).await.map(F::found) {
+            Ok(Some(found)) => found,
+            Ok(None) => return false,
+            Err(error) => return stumble(amoebot.line(), &self.labels, error),
         };
-        let label = self.labels[(self.which)(&found)];
+        let label = self.labels[if N == 1 { 0 } else { (self.which)(&found) }];
         amoebot.begin(label).await;
-        Some(ActionError::verdict(label, (self.operations)(amoebot, found).await))
+        amoebot.line().verdict = match self.operations.run(amoebot, found).await {
+            Ok(()) => Verdict::Done,
+            stopped => ActionError::verdict(label, stopped),
+        };
+        true
+    }
+}
+
+/// Says whether a guard's error ends the activation.
+#[cold]
+fn stumble(line: &mut Line, labels: &[&str], error: ActionError) -> bool {
+    match error {
+        // A neighbour left in mid-guard: nothing is known, and the amoebot will look again.
+        // A failure with nothing changed would recur for ever, so that guard is just false.
+        ActionError::Failed(_) => line.host.is_stale(),
+        ActionError::Fault(cause) => {
+            line.verdict = Verdict::Fault(format!("the guard of {}: {cause}", labels.join(" and ")));
+            true
+        }
     }
 }

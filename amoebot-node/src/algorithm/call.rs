@@ -3,6 +3,8 @@
 //! It is written out so that the short cut, which most operations of a simulation take, is inlined into the algorithm.
 
 use std::{
+    mem,
+    ops::Range,
     pin::Pin,
     rc::Rc,
     task::{Context, Poll},
@@ -10,7 +12,7 @@ use std::{
 
 use amoebot_protocol::{
     declaration::Declaration,
-    operation::{Operation, Reply},
+    operation::{Operation, Reply, Verdict},
 };
 
 use super::{ActionError, Result};
@@ -24,12 +26,29 @@ pub(super) struct Line {
     pub(super) host: Rc<dyn Host>,
     pub(super) immediate: Option<Rc<dyn Immediate>>,
     pub(super) declaration: Rc<Declaration>,
-    pub(super) operations: u32,
+    operations: u32,
+    /// The actions whose guards are being evaluated.
+    pub(super) tried: Range<usize>,
+    pub(super) verdict: Verdict,
 }
 
 impl Line {
     pub(super) fn new(host: Rc<dyn Host>, declaration: Rc<Declaration>) -> Self {
-        Self { immediate: host.clone().immediate(), host, declaration, operations: 0 }
+        Self {
+            immediate: host.clone().immediate(),
+            host,
+            declaration,
+            operations: 0,
+            tried: 0..0,
+            verdict: Verdict::Disabled,
+        }
+    }
+
+    /// Ends an activation, and makes ready for another.
+    #[inline(always)]
+    pub(super) fn conclude(&mut self) -> Verdict {
+        self.operations = 0;
+        mem::replace(&mut self.verdict, Verdict::Disabled)
     }
 
     /// Gives what `short_cut` does, or else calls `operation` and gives what `interpret` makes of the reply.

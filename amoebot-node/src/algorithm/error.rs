@@ -22,6 +22,7 @@ impl ActionError {
         Self::Fault(cause.into())
     }
 
+    #[inline(never)]
     pub(crate) fn verdict(label: &str, result: Result<()>) -> Verdict {
         match result {
             Ok(()) => Verdict::Done,

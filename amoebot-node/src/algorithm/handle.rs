@@ -125,14 +125,13 @@ impl View {
     #[inline(always)]
     pub(crate) fn begin(&mut self, label: &'static str) -> impl Future<Output = ()> {
         let mut label = Some(label);
-        poll_fn(move |_| match label.take() {
-            Some(label) => self.0.host.begin(label),
-            None => self.0.host.resume().map(drop),
-        })
-    }
-
-    pub(super) fn is_stale(&self) -> bool {
-        self.0.host.is_stale()
+        poll_fn(
+            #[inline(always)]
+            move |_| match label.take() {
+                Some(label) => self.0.host.begin(label),
+                None => self.0.host.resume().map(drop),
+            },
+        )
     }
 }
 
@@ -172,10 +171,9 @@ impl Amoebot {
         Self(View(Line::new(host, declaration)))
     }
 
-    /// For the next activation.
-    #[inline]
-    pub(super) fn start_afresh(&mut self) {
-        self.0.0.operations = 0;
+    #[inline(always)]
+    pub(super) fn line(&mut self) -> &mut Line {
+        &mut self.0.0
     }
 
     // These three are here as well as behind `Deref`, so that `a.read(a.head_port(d), X)` compiles.

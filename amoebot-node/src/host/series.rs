@@ -28,11 +28,14 @@ impl Series {
     }
 
     /// Runs an activation to its end, or gives it up where it waits.
-    #[inline]
+    #[inline(always)]
     pub fn activate(&mut self, lot: usize) -> Poll<Verdict> {
         self.hatch.lot.set(lot);
-        let start = || Activation(self.program.runner.clone().serve(self.host.clone(), self.hatch.clone()));
-        let panic = self.server.get_or_insert_with(start).advance();
+        let server = match &mut self.server {
+            Some(server) => server,
+            None => self.start(),
+        };
+        let panic = server.advance();
         match self.hatch.verdict.take() {
             Some(verdict) => Poll::Ready(verdict),
             None => {
@@ -40,6 +43,11 @@ impl Series {
                 panic
             }
         }
+    }
+
+    #[cold]
+    fn start(&mut self) -> &mut Activation {
+        self.server.insert(Activation(self.program.runner.clone().serve(self.host.clone(), self.hatch.clone())))
     }
 }
 

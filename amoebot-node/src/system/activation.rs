@@ -121,6 +121,7 @@ impl Core {
         }
     }
 
+    #[inline(never)]
     fn activate(&mut self, choices: usize) -> Step {
         self.phase = Phase::Evaluating;
         self.interest = Interest::default();
@@ -144,6 +145,7 @@ impl Core {
         self.call = Call::Released;
         self.phase = Phase::Executing;
         self.tally.actions += 1;
+        self.outbox.actions += 1;
         self.trace(|| Event::Act(SmolStr::new_static(label)));
     }
 

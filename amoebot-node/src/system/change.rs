@@ -33,7 +33,7 @@ impl Core {
         }
         // The other side dials after the commit, so it always finds this side ready.
         let expected = change.opened.iter().filter(|introduction| introduction.dial.is_none() && !introduction.crashed);
-        self.effects.extend(expected.cloned().map(Effect::Open));
+        self.outbox.effects.extend(expected.cloned().map(Effect::Open));
         self.change = Some(PendingChange { change, acknowledged: false });
         self.acknowledge_if_drained();
     }
@@ -54,15 +54,16 @@ impl Core {
         let old = mem::replace(&mut self.table, change.table);
         while let Some(index) = self.links.iter().position(|link| link.closing) {
             let link = self.links.remove(index).id;
-            self.effects.push(Effect::Close(link));
+            self.outbox.effects.push(Effect::Close(link));
             self.locks.iter_mut().for_each(|locks| locks.forget(link));
+            self.reckon_dues();
         }
         // A swarm has a great many of these lists, so none doubles its room.
         self.links.reserve_exact(change.opened.len());
         for introduction in change.opened {
             self.links.push(Link::new(introduction.link, introduction.peer, introduction.crashed));
             if introduction.dial.is_some() && !introduction.crashed {
-                self.effects.push(Effect::Open(introduction));
+                self.outbox.effects.push(Effect::Open(introduction));
             }
         }
         if self.memory.set_flag(SHAPE, self.table.is_expanded()) {

@@ -15,13 +15,13 @@ impl Core {
         {
             introduction.crashed = true;
             self.held.retain(|(link, _)| *link != introduction.link);
-            self.effects.push(Effect::Close(introduction.link));
+            self.outbox.effects.push(Effect::Close(introduction.link));
         }
         let Some(index) = self.links.iter().position(|link| link.peer == peer) else { return };
         let link = self.links[index].id;
         self.abandon(index);
         self.held.retain(|(held, _)| *held != link);
-        self.effects.push(Effect::Close(link));
+        self.outbox.effects.push(Effect::Close(link));
         self.handover.take_if(|partner| *partner == link && !is_moving);
         if let Some((_, _, failure)) = self.call.waits_on().filter(|(_, awaited, _)| *awaited == link) {
             self.call = Call::Ready(Reply::Failed(failure));

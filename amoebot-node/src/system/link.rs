@@ -22,7 +22,7 @@ pub(super) struct Link {
     /// Sent, and so beyond the reach of a flush, but not yet due at the neighbour.
     travelling: VecDeque<(Micros, PeerMessage)>,
     /// When either of the two next has a message to move on, or `Micros::MAX`.
-    pub(super) due: Micros,
+    due: Micros,
     /// Our variables that the neighbour's guards have read.
     pub(super) watched: VariableSet,
     /// The neighbour's variables that our guards have read.
@@ -63,11 +63,11 @@ impl Link {
         }
     }
 
-    /// Follows every change to the two queues.
-    #[inline]
-    fn update_due(&mut self) {
+    #[inline(always)]
+    fn update_due(&mut self) -> Micros {
         self.due =
             self.next_send().unwrap_or(Micros::MAX).min(self.travelling.front().map_or(Micros::MAX, |(due, _)| *due));
+        self.due
     }
 
     fn next_send(&self) -> Option<Micros> {
@@ -84,7 +84,10 @@ impl Core {
     pub(super) fn trace_transfer(&mut self, event: fn(Transfer) -> Event, index: usize, message: &PeerMessage) {
         if self.tracing && message.kind().is_some() {
             let Link { id, peer, .. } = self.links[index];
-            self.trace(|| event(Transfer { link: id, peer, message: message.clone() }));
+            self.trace(
+                #[inline(always)]
+                || event(Transfer { link: id, peer, message: message.clone() }),
+            );
         }
     }
 
@@ -104,18 +107,35 @@ impl Core {
         }
         self.trace_transfer(Event::Buffer, index, &message);
         self.links[index].buffer.push_back(Waiting { message, send_at: self.now + wait, travel });
-        self.links[index].update_due();
+        self.links_due = self.links_due.min(self.links[index].update_due());
     }
 
     /// Moves on whatever is due.
-    pub(super) fn pump(&mut self, index: usize) {
+    #[inline(never)]
+    pub(super) fn pump_links(&mut self) {
+        let mut first = Micros::MAX;
+        for index in 0..self.links.len() {
+            let due = self.links[index].due;
+            first = first.min(if due <= self.now { self.pump(index) } else { due });
+        }
+        self.links_due = first;
+    }
+
+    /// Follows the removal of messages that were not due.
+    pub(super) fn reckon_dues(&mut self) {
+        self.links_due = self.links.iter_mut().map(Link::update_due).min().unwrap_or(Micros::MAX);
+    }
+
+    /// Gives the link's next time.
+    #[inline(always)]
+    fn pump(&mut self, index: usize) -> Micros {
         let now = self.now;
         loop {
             let link = &mut self.links[index];
             if link.travelling.front().is_some_and(|(due, _)| *due <= now)
                 && let Some((_, message)) = link.travelling.pop_front()
             {
-                self.effects.push(Effect::Peer { link: link.id, peer: link.peer, message });
+                self.outbox.effects.push(Effect::Peer { link: link.id, peer: link.peer, message });
             } else if link.next_send().is_some_and(|due| due <= now)
                 && let Some(waiting) = link.buffer.pop_front()
             {
@@ -137,10 +157,10 @@ impl Core {
         let link = &mut self.links[index];
         link.unlanded |= matches!(message, PeerMessage::WriteRequest { .. });
         if arrival <= self.now && link.travelling.is_empty() {
-            self.effects.push(Effect::Peer { link: link.id, peer: link.peer, message });
+            self.outbox.effects.push(Effect::Peer { link: link.id, peer: link.peer, message });
         } else {
             link.travelling.push_back((arrival, message));
-            link.update_due();
+            self.links_due = self.links_due.min(link.update_due());
         }
     }
 
@@ -158,15 +178,15 @@ impl Core {
         self.flush(index);
         let link = &mut self.links[index];
         link.travelling.clear();
-        link.update_due();
         (link.is_dead, link.unlanded) = (true, false);
+        self.reckon_dues();
     }
 
     fn flush(&mut self, index: usize) {
         while let Some(waiting) = self.links[index].buffer.pop_front() {
             self.discard(index, &waiting.message);
         }
-        self.links[index].update_due();
+        self.reckon_dues();
     }
 
     /// Flushes the request of the operation in progress, and says whether it was still there.
@@ -178,7 +198,7 @@ impl Core {
         });
         let Some(waiting) = position.and_then(|position| buffer.remove(position)) else { return false };
         self.discard(index, &waiting.message);
-        self.links[index].update_due();
+        self.reckon_dues();
         true
     }
 

@@ -17,8 +17,8 @@ use smol_str::SmolStr;
 use super::{Core, Phase, SharedCore};
 use crate::host::Host;
 
-/// The operation in progress. A tag of its own is quicker to test than one folded into a reply.
-#[repr(u8)]
+/// The operation in progress.
+#[repr(u64)]
 pub(super) enum Call {
     None,
     /// The adversary holds up its start.
@@ -138,24 +138,28 @@ impl Core {
         }
     }
 
+    #[inline(always)]
     fn take_reply(&mut self) -> Poll<Reply> {
         if self.phase == Phase::Stopped || !self.has_reply() {
             return Poll::Pending;
         }
         let reply = match mem::replace(&mut self.call, Call::None) {
             Call::Ready(reply) => reply,
-            // Taken only now, so that it leaves out the locks that lapsed while a change was pending.
-            Call::Locking => {
-                self.locks.get_or_insert_default().take_outcome().map_or(Reply::Failed(Failure::Lock), |mut locked| {
-                    // A crashed neighbour can change no more than a locked one.
-                    locked.links.extend(self.links.iter().filter(|link| link.is_dead).map(|link| link.id));
-                    Reply::Locked(locked)
-                })
-            }
+            Call::Locking => self.take_lock_outcome(),
             _ => return Poll::Ready(Reply::Done),
         };
         self.trace(|| Event::Return(reply.clone()));
         Poll::Ready(reply)
+    }
+
+    /// Taken only with the reply, so that it leaves out the locks that lapsed while a change was pending.
+    #[inline(never)]
+    fn take_lock_outcome(&mut self) -> Reply {
+        self.locks.get_or_insert_default().take_outcome().map_or(Reply::Failed(Failure::Lock), |mut locked| {
+            // A crashed neighbour can change no more than a locked one.
+            locked.links.extend(self.links.iter().filter(|link| link.is_dead).map(|link| link.id));
+            Reply::Locked(locked)
+        })
     }
 
     /// Goes on with an operation whose wait is over.
@@ -184,6 +188,7 @@ impl Core {
     }
 
     /// Gives the reply of an operation that ends at once. Any other leaves its state in `call`.
+    #[inline(always)]
     fn dispatch(&mut self, operation: Operation) -> Result<Option<Reply>, Failure> {
         match operation {
             Operation::Connected(port) => return Ok(Some(Reply::Connected(self.table.contact(port).is_some()))),

@@ -22,6 +22,7 @@ pub(super) struct Pacer {
     rules: [SmallVec<[u32; 4]>; KINDS],
     /// How often each kind has come up.
     counts: [u32; KINDS],
+    spares_operations: bool,
 }
 
 impl Pacer {
@@ -31,9 +32,24 @@ impl Pacer {
         let covering = |kind: Kind| {
             timing.rules.iter().zip(0..).filter(move |(rule, _)| rule.covers(kind)).map(|(_, index)| index).collect()
         };
-        let rules = std::array::from_fn(|kind| covering(Kind::ALL[kind]));
-        (!timing.is_zero())
-            .then(|| Box::new(Self { timing, rules, random: Stream::Delays(id).of(seed), counts: Default::default() }))
+        let rules: [SmallVec<_>; KINDS] = std::array::from_fn(|kind| covering(Kind::ALL[kind]));
+        let spares_operations = rules[Kind::Operation as usize].is_empty()
+            && timing.stalls.iter().all(|stall| stall.kind != Kind::Operation);
+        (!timing.is_zero()).then(|| {
+            Box::new(Self {
+                timing,
+                rules,
+                random: Stream::Delays(id).of(seed),
+                counts: Default::default(),
+                spares_operations,
+            })
+        })
+    }
+
+    /// Whether this is one of the many operations that nothing can delay.
+    #[inline(always)]
+    fn waves_through(&self, kind: Kind) -> bool {
+        kind == Kind::Operation && self.spares_operations
     }
 
     fn draw(&mut self, amoebot: AmoebotId, kind: Kind, to: Option<AmoebotId>, now: Micros) -> Stall {
@@ -76,7 +92,16 @@ impl Core {
     }
 
     /// How long the next thing of this kind waits, and then travels.
+    #[inline(always)]
     pub(super) fn delay(&mut self, kind: Kind, to: Option<AmoebotId>) -> (Micros, Micros) {
+        if self.pacer.as_ref().is_none_or(|pacer| pacer.waves_through(kind)) {
+            return (0, 0);
+        }
+        self.draw_delay(kind, to)
+    }
+
+    #[inline(never)]
+    fn draw_delay(&mut self, kind: Kind, to: Option<AmoebotId>) -> (Micros, Micros) {
         let Some(pacer) = &mut self.pacer else { return (0, 0) };
         let stall = pacer.draw(self.id, kind, to, self.now);
         if stall.wait > 0 || stall.travel > 0 {

@@ -2,7 +2,7 @@
 //!
 //! An amoebot takes part in one change at a time. Changes with nobody in common run side by side.
 
-use std::{mem, sync::Arc};
+use std::mem;
 
 use amoebot_protocol::{
     AmoebotId,
@@ -108,7 +108,7 @@ impl Server {
             })
         };
         let change = Change {
-            table: Arc::new(self.lattice.port_table(id)),
+            table: self.lattice.port_table(id),
             opened: opened.iter().filter_map(introduce).collect(),
             ends_movement,
         };

@@ -21,7 +21,7 @@ pub struct Values {
 
 impl Values {
     /// A variable that the memory lacks is null.
-    #[inline]
+    #[inline(always)]
     pub fn of(memory: &Arc<[Value]>, chosen: VariableSet) -> Self {
         if chosen.without(VariableSet::first(memory.len())).is_empty() {
             return Self { memory: memory.clone(), chosen };
@@ -32,6 +32,11 @@ impl Values {
     #[cold]
     fn padded(memory: &[Value], chosen: VariableSet) -> Self {
         chosen.iter().map(|variable| memory.get(usize::from(variable)).cloned().unwrap_or_default()).collect()
+    }
+
+    #[inline(never)]
+    fn lists_the_same(&self, other: &Self) -> bool {
+        self.iter().eq(other.iter())
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Value> {
@@ -53,10 +58,10 @@ impl FromIterator<Value> for Values {
 }
 
 impl PartialEq for Values {
-    #[inline]
+    #[inline(always)]
     fn eq(&self, other: &Self) -> bool {
         if self.chosen != other.chosen {
-            return self.iter().eq(other.iter());
+            return self.lists_the_same(other);
         }
         Arc::ptr_eq(&self.memory, &other.memory)
             || self.chosen.iter().map(usize::from).all(|variable| self.memory[variable] == other.memory[variable])
