@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures the floor and each engine in one go, and prints the tables of docs/performance.md. Linux only.
 
-It takes about ten minutes; --quick leaves out the three largest runs. System calls are counted with perf.
+It takes about a quarter of an hour; --quick leaves out the three largest runs. System calls are counted with perf.
 BINARIES names a folder with `amoebot`, `examples/floor` and `examples/counted`, to use instead of a fresh build.
 """
 
@@ -109,6 +109,14 @@ def measure_floor() -> float:
     return statistics.median(float(subprocess.check_output([BINARIES / "examples" / "floor"])) for _ in range(5)) / 1e6
 
 
+def typical_run(arguments: str) -> Run:
+    """The median of as many runs, up to 11, as start within a minute. A shared machine's speed drifts."""
+    runs: list[Run] = []
+    while len(runs) < 11 and sum(run.seconds for run in runs) < 60:
+        runs.append(Process(arguments).finish())
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+
+
 def engines(floor: float, is_quick: bool) -> dict[str, Run]:
     large = ["run -n 5000", "sim -n 20000", "sim --atomic -n 100000"]
     rows = ["run -n 19", "run -n 500", "run -n 500 --trace trace.jsonl", "run -n 1000", large[0]]
@@ -117,10 +125,7 @@ def engines(floor: float, is_quick: bool) -> dict[str, Run]:
     runs = {}
     for row in (row for row in rows if not (is_quick and row in large)):
         arguments = f"{row} --seed 1 --json"
-        run = Process(arguments).finish()
-        if run.seconds < 1:
-            run = sorted([run, *(Process(arguments).finish() for _ in range(10))], key=lambda run: run.seconds)[5]
-        runs[row] = run
+        run = runs[row] = typical_run(arguments)
         messages, counts = run.result["counts"]["messages"] / run.moves, "|" if row in large else count(arguments)
         print(
             f"| `{row}` | {run.seconds:.2f} s | {run.moves:,} | {run.per_move / floor:.2f} | {messages:.0f} | {counts} |",
@@ -167,11 +172,7 @@ def targets(floor: float, runs: dict[str, Run], pss: float) -> None:
     growth("sim --atomic -n 100000", "sim --atomic -n 1000", "at most 2")
     activations = runs[COMPRESSION].result["counts"]["actions"] / runs[COMPRESSION].seconds
     row("`compression`: activations per floor", activations * floor, "at least 100")
-    row(
-        "`explore`: runs a second",
-        5000 / Process("explore --runs 5000 --seed 1 --json").finish().seconds,
-        "at least 1000",
-    )
+    row("`explore`: runs a second", 5000 / typical_run("explore --runs 5000 --seed 1 --json").seconds, "at least 1000")
 
 
 def waiting_swarm() -> None:

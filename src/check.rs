@@ -77,7 +77,6 @@ pub(crate) struct Checker {
     clock: u64,
     started: bool,
     amoebots: Vec<Subject>,
-
     /// The expansions under way, by the site that they are heading for.
     claims: FxHashMap<Site, Vec<AmoebotId>>,
     active: FxHashSet<AmoebotId>,
@@ -148,7 +147,6 @@ impl Checker {
             clock: 0,
             started: false,
             amoebots: std::iter::repeat_with(Subject::default).take(setup.placements.len()).collect(),
-
             claims: FxHashMap::default(),
             active: FxHashSet::default(),
             step: None,

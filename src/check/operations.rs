@@ -90,7 +90,6 @@ impl Checker {
             operation: operation.clone(),
             stamp: (record.clock, record.us, id),
             target,
-
             wrong_shape: match operation {
                 Operation::Expand(port) => is_expanded || world.span(id, *port).is_none(),
                 Operation::Push(_) => is_expanded,
