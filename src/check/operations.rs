@@ -21,7 +21,6 @@ pub(super) struct Pending {
     stamp: (u64, Micros, AmoebotId),
     /// The amoebot that it addresses: the caller, or whoever was behind the port at the call.
     pub(super) target: Option<AmoebotId>,
-
     wrong_shape: bool,
     in_handover: bool,
     /// The port was without its neighbour.

@@ -18,10 +18,9 @@ const MAX_TRAVELLING: usize = 64;
 pub(super) struct Link {
     pub(super) id: LinkId,
     pub(super) peer: AmoebotId,
-    buffer: VecDeque<Waiting>,
-    /// Sent, and so beyond the reach of a flush, but not yet due at the neighbour.
-    travelling: VecDeque<(Micros, PeerMessage)>,
-    /// When either of the two next has a message to move on, or `Micros::MAX`.
+    /// `None` until a message is first delayed, since a large simulation has very many links.
+    queues: Option<Box<Queues>>,
+    /// When either queue next has a message to move on, or `Micros::MAX`.
     due: Micros,
     /// Our variables that the neighbour's guards have read.
     pub(super) watched: VariableSet,
@@ -38,6 +37,13 @@ pub(super) struct Link {
     pub(super) received: u64,
 }
 
+#[derive(Default)]
+struct Queues {
+    buffer: VecDeque<Waiting>,
+    /// Sent, and so beyond the reach of a flush, but not yet due at the neighbour.
+    travelling: VecDeque<(Micros, PeerMessage)>,
+}
+
 struct Waiting {
     message: PeerMessage,
     send_at: Micros,
@@ -49,8 +55,7 @@ impl Link {
         Self {
             id,
             peer,
-            buffer: VecDeque::new(),
-            travelling: VecDeque::new(),
+            queues: None,
             due: Micros::MAX,
             watched: VariableSet::EMPTY,
             watching: VariableSet::EMPTY,
@@ -65,9 +70,19 @@ impl Link {
 
     #[inline(always)]
     fn update_due(&mut self) -> Micros {
-        self.due =
-            self.next_send().unwrap_or(Micros::MAX).min(self.travelling.front().map_or(Micros::MAX, |(due, _)| *due));
+        self.due = self.queues.as_deref().map_or(Micros::MAX, Queues::due);
         self.due
+    }
+}
+
+impl Queues {
+    #[inline(always)]
+    fn due(&self) -> Micros {
+        self.next_send().unwrap_or(Micros::MAX).min(self.travelling.front().map_or(Micros::MAX, |(due, _)| *due))
+    }
+
+    fn is_clear_to_send(&self) -> bool {
+        self.buffer.is_empty() && self.travelling.len() < MAX_TRAVELLING
     }
 
     fn next_send(&self) -> Option<Micros> {
@@ -101,13 +116,13 @@ impl Core {
             return self.discard(index, &message);
         }
         let (wait, travel) = message.kind().map_or((0, 0), |kind| self.delay(kind, Some(self.links[index].peer)));
-        let link = &self.links[index];
-        if wait == 0 && link.buffer.is_empty() && link.travelling.len() < MAX_TRAVELLING {
+        if wait == 0 && self.links[index].queues.as_deref().is_none_or(Queues::is_clear_to_send) {
             return self.send(index, message, self.now + travel);
         }
         self.trace_transfer(Event::Buffer, index, &message);
-        self.links[index].buffer.push_back(Waiting { message, send_at: self.now + wait, travel });
-        self.links_due = self.links_due.min(self.links[index].update_due());
+        let link = &mut self.links[index];
+        link.queues.get_or_insert_default().buffer.push_back(Waiting { message, send_at: self.now + wait, travel });
+        self.links_due = self.links_due.min(link.update_due());
     }
 
     /// Moves on whatever is due.
@@ -132,12 +147,13 @@ impl Core {
         let now = self.now;
         loop {
             let link = &mut self.links[index];
-            if link.travelling.front().is_some_and(|(due, _)| *due <= now)
-                && let Some((_, message)) = link.travelling.pop_front()
+            let Some(queues) = &mut link.queues else { return Micros::MAX };
+            if queues.travelling.front().is_some_and(|(due, _)| *due <= now)
+                && let Some((_, message)) = queues.travelling.pop_front()
             {
                 self.outbox.effects.push(Effect::Peer { link: link.id, peer: link.peer, message });
-            } else if link.next_send().is_some_and(|due| due <= now)
-                && let Some(waiting) = link.buffer.pop_front()
+            } else if queues.next_send().is_some_and(|due| due <= now)
+                && let Some(waiting) = queues.buffer.pop_front()
             {
                 // Counted from when it was due, so that a coarse timer does not stretch the delay twice.
                 self.send(index, waiting.message, waiting.send_at + waiting.travel);
@@ -156,10 +172,10 @@ impl Core {
         }
         let link = &mut self.links[index];
         link.unlanded |= matches!(message, PeerMessage::WriteRequest { .. });
-        if arrival <= self.now && link.travelling.is_empty() {
+        if arrival <= self.now && link.queues.as_ref().is_none_or(|queues| queues.travelling.is_empty()) {
             self.outbox.effects.push(Effect::Peer { link: link.id, peer: link.peer, message });
         } else {
-            link.travelling.push_back((arrival, message));
+            link.queues.get_or_insert_default().travelling.push_back((arrival, message));
             self.links_due = self.links_due.min(link.update_due());
         }
     }
@@ -177,13 +193,13 @@ impl Core {
     pub(super) fn abandon(&mut self, index: usize) {
         self.flush(index);
         let link = &mut self.links[index];
-        link.travelling.clear();
+        link.queues = None;
         (link.is_dead, link.unlanded) = (true, false);
         self.reckon_dues();
     }
 
     fn flush(&mut self, index: usize) {
-        while let Some(waiting) = self.links[index].buffer.pop_front() {
+        while let Some(waiting) = self.links[index].queues.as_mut().and_then(|queues| queues.buffer.pop_front()) {
             self.discard(index, &waiting.message);
         }
         self.reckon_dues();
@@ -192,7 +208,7 @@ impl Core {
     /// Flushes the request of the operation in progress, and says whether it was still there.
     pub(super) fn withdraw_request(&mut self, index: usize) -> bool {
         use PeerMessage::{PullRequest, PushRequest, ReadRequest, WriteRequest};
-        let buffer = &mut self.links[index].buffer;
+        let Some(Queues { buffer, .. }) = self.links[index].queues.as_deref_mut() else { return false };
         let position = buffer.iter().position(|waiting| {
             matches!(waiting.message, ReadRequest { .. } | WriteRequest { .. } | PullRequest(_) | PushRequest(_))
         });
