@@ -6,6 +6,7 @@ BINARIES names a folder with `amoebot`, `examples/floor` and `examples/counted`,
 """
 
 import json
+import math
 import os
 import resource
 import shutil
@@ -15,7 +16,7 @@ import sys
 import tempfile
 import time
 import urllib.request
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -34,14 +35,19 @@ class Run:
     cpu_seconds: float
     peak_kib: int
     result: Any
+    floor: float = math.nan
 
     @property
     def moves(self) -> int:
         return int(self.result["counts"]["moves"])
 
     @property
+    def floors(self) -> float:
+        return self.seconds / self.floor
+
+    @property
     def per_move(self) -> float:
-        return self.seconds / self.moves
+        return self.floors / self.moves
 
 
 class Process:
@@ -106,29 +112,35 @@ def count(arguments: str) -> str:
 
 
 def measure_floor() -> float:
-    return statistics.median(float(subprocess.check_output([BINARIES / "examples" / "floor"])) for _ in range(5)) / 1e6
+    return float(subprocess.check_output([BINARIES / "examples" / "floor"])) / 1e6
 
 
 def typical_run(arguments: str) -> Run:
-    """The median of as many runs, up to 11, as start within a minute. A shared machine's speed drifts."""
+    """The median of as many runs, up to 11, as start within a minute.
+
+    A shared machine's speed drifts, so the floor is taken before and after. The lower flatters the run less.
+    """
+    floor = measure_floor()
     runs: list[Run] = []
     while len(runs) < 11 and sum(run.seconds for run in runs) < 60:
         runs.append(Process(arguments).finish())
-    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+    return replace(sorted(runs, key=lambda run: run.seconds)[len(runs) // 2], floor=min(floor, measure_floor()))
 
 
-def engines(floor: float, is_quick: bool) -> dict[str, Run]:
+def engines(is_quick: bool) -> dict[str, Run]:
     large = ["run -n 5000", "sim -n 20000", "sim --atomic -n 100000"]
     rows = ["run -n 19", "run -n 500", "run -n 500 --trace trace.jsonl", "run -n 1000", large[0]]
     rows += ["sim -n 1000", large[1], "sim --atomic -n 1000", large[2], COMPRESSION]
-    print("| Command | Time | Moves | Floors per move | Messages | System calls | Allocations |\n" + "|---" * 7 + "|")
+    print("| Command | Time | Floor | Moves | Floors per move | Messages | System calls | Allocations |")
+    print("|---" * 8 + "|")
     runs = {}
     for row in (row for row in rows if not (is_quick and row in large)):
         arguments = f"{row} --seed 1 --json"
         run = runs[row] = typical_run(arguments)
         messages, counts = run.result["counts"]["messages"] / run.moves, "|" if row in large else count(arguments)
         print(
-            f"| `{row}` | {run.seconds:.2f} s | {run.moves:,} | {run.per_move / floor:.2f} | {messages:.0f} | {counts} |",
+            f"| `{row}` | {run.seconds:.2f} s | {run.floor * 1e6:.0f} µs | {run.moves:,} | {run.per_move:.2f} "
+            f"| {messages:.0f} | {counts} |",
             flush=True,
         )
     return runs
@@ -145,7 +157,7 @@ def server_and_memory() -> tuple[float, float]:
     return run.cpu_seconds / run.moves, pss
 
 
-def targets(floor: float, runs: dict[str, Run], pss: float) -> None:
+def targets(runs: dict[str, Run], pss: float) -> None:
     def row(name: str, figure: float, bound: str) -> None:
         side, number = bound.rsplit(" ", 1)
         is_met = figure <= float(number) if side == "at most" else figure >= float(number)
@@ -158,21 +170,22 @@ def targets(floor: float, runs: dict[str, Run], pss: float) -> None:
             row(f"`{large}`: cost per move, against `{small}`", runs[large].per_move / runs[small].per_move, bound)
 
     print("\n| | Measured | Target | Met |\n" + "|---" * 4 + "|")
-    row("`run -n 1000`: floors per move", runs["run -n 1000"].per_move / floor, "at most 60")
+    row("`run -n 1000`: floors per move", runs["run -n 1000"].per_move, "at most 60")
     row("`run -n 1000`: KiB PSS per process", pss, "at most 1024")
     growth("run -n 5000", "run -n 500", "at most 1.5")
     row("`run -n 19`: seconds", runs["run -n 19"].seconds, "at most 0.3")
-    traced = runs["run -n 500 --trace trace.jsonl"].seconds / runs["run -n 500"].seconds
+    traced = runs["run -n 500 --trace trace.jsonl"].floors / runs["run -n 500"].floors
     row("`run -n 500 --trace`: time, against untraced", traced, "at most 1.5")
-    row("`sim -n 1000`: floors per move", runs["sim -n 1000"].per_move / floor, "at most 1.5")
+    row("`sim -n 1000`: floors per move", runs["sim -n 1000"].per_move, "at most 1.5")
     growth("sim -n 20000", "sim -n 1000", "at most 2")
     if "sim -n 20000" in runs:
         row("`sim -n 20000`: peak KiB per amoebot", runs["sim -n 20000"].peak_kib / 20000, "at most 4")
-    row("`sim --atomic -n 1000`: floors per move", runs["sim --atomic -n 1000"].per_move / floor, "at most 0.2")
+    row("`sim --atomic -n 1000`: floors per move", runs["sim --atomic -n 1000"].per_move, "at most 0.2")
     growth("sim --atomic -n 100000", "sim --atomic -n 1000", "at most 2")
-    activations = runs[COMPRESSION].result["counts"]["actions"] / runs[COMPRESSION].seconds
-    row("`compression`: activations per floor", activations * floor, "at least 100")
-    row("`explore`: runs a second", 5000 / typical_run("explore --runs 5000 --seed 1 --json").seconds, "at least 1000")
+    activations = runs[COMPRESSION].result["counts"]["actions"] / runs[COMPRESSION].floors
+    row("`compression`: activations per floor", activations, "at least 100")
+    search = typical_run("explore --runs 5000 --seed 1 --json")
+    row(f"`explore`: runs a second, at a floor of {search.floor * 1e6:.0f} µs", 5000 / search.seconds, "at least 1000")
 
 
 def waiting_swarm() -> None:
@@ -221,17 +234,14 @@ def main() -> None:
     os.environ["ALLOCATIONS"] = "allocations"
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        floor = measure_floor()
-        print(f"Floor: {floor * 1e6:.1f} µs\n", flush=True)
-        runs = engines(floor, "--quick" in sys.argv)
+        runs = engines("--quick" in sys.argv)
         server, pss = server_and_memory()
-        targets(floor, runs, pss)
+        targets(runs, pss)
         print(
             f"\n| | Measured |\n|---|---|\n| The server's CPU time for each move of 1,000 amoebots | {server * 1e6:.0f} µs |"
         )
         waiting_swarm()
         long_trace()
-        print(f"| The floor again, at the end | {measure_floor() * 1e6:.1f} µs |")
 
 
 if __name__ == "__main__":
