@@ -157,7 +157,7 @@ def server_and_memory() -> tuple[float, float]:
     return run.cpu_seconds / run.moves, pss
 
 
-def targets(runs: dict[str, Run], pss: float) -> None:
+def targets(runs: dict[str, Run], pss: float, peak_kib: int | None) -> None:
     def row(name: str, figure: float, bound: str) -> None:
         side, number = bound.rsplit(" ", 1)
         is_met = figure <= float(number) if side == "at most" else figure >= float(number)
@@ -178,8 +178,8 @@ def targets(runs: dict[str, Run], pss: float) -> None:
     row("`run -n 500 --trace`: time, against untraced", traced, "at most 1.5")
     row("`sim -n 1000`: floors per move", runs["sim -n 1000"].per_move, "at most 1.5")
     growth("sim -n 20000", "sim -n 1000", "at most 2")
-    if "sim -n 20000" in runs:
-        row("`sim -n 20000`: peak KiB per amoebot", runs["sim -n 20000"].peak_kib / 20000, "at most 4")
+    if peak_kib:
+        row("`sim -n 20000`: peak KiB per amoebot", peak_kib / 20000, "at most 4")
     row("`sim --atomic -n 1000`: floors per move", runs["sim --atomic -n 1000"].per_move, "at most 0.2")
     growth("sim --atomic -n 100000", "sim --atomic -n 1000", "at most 2")
     activations = runs[COMPRESSION].result["counts"]["actions"] / runs[COMPRESSION].floors
@@ -234,9 +234,12 @@ def main() -> None:
     os.environ["ALLOCATIONS"] = "allocations"
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        runs = engines("--quick" in sys.argv)
+        is_quick = "--quick" in sys.argv
+        # A child's peak counts this script's, so it is taken before any large result has been read.
+        peak_kib = None if is_quick else Process("sim -n 20000 --seed 1 --json").finish().peak_kib
+        runs = engines(is_quick)
         server, pss = server_and_memory()
-        targets(runs, pss)
+        targets(runs, pss, peak_kib)
         print(
             f"\n| | Measured |\n|---|---|\n| The server's CPU time for each move of 1,000 amoebots | {server * 1e6:.0f} µs |"
         )
