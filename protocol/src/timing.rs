@@ -65,7 +65,7 @@ impl DelayRule {
     pub fn matches(&self, to: Option<AmoebotId>, now: Micros) -> bool {
         self.after.0 <= now
             && self.until.is_none_or(|until| now < until.0)
-            && (self.to.is_empty() || to.is_some_and(|to| self.to.iter().any(|named| *named == to)))
+            && (self.to.is_empty() || to.is_some_and(|to| self.to.contains(&to)))
     }
 }
 
