@@ -62,7 +62,7 @@ impl Session<'_, '_> {
         let (called_off, mut recorder) = match opened {
             Ok(opened) => opened,
             Err(error) => {
-                roster.dismiss(Some(error.to_string())).await;
+                roster.dismiss(Some(error.to_string()), &mut door.inbox).await;
                 return Err(error);
             }
         };
@@ -89,7 +89,7 @@ impl Session<'_, '_> {
         let mut report = report::compile(setup, self.declaration.as_ref(), ending.clone(), counts, remains);
         report.elapsed_s = Some(elapsed as f64 / 1e6);
         report.amoebots.iter_mut().zip(roster.pids()).for_each(|(amoebot, pid)| amoebot.pid = Some(pid));
-        roster.dismiss(ending.farewell()).await;
+        roster.dismiss(ending.farewell(), &mut door.inbox).await;
         Ok((report, self.declaration))
     }
 }

@@ -15,11 +15,11 @@ use rand::{Rng, SeedableRng};
 use rustc_hash::FxHashMap;
 use tokio::{
     net::tcp::OwnedWriteHalf,
-    sync::oneshot,
+    sync::{mpsc, oneshot},
     time::{Interval, timeout},
 };
 
-use super::door::{Applicant, ConnectionId};
+use super::door::{Applicant, ConnectionId, Inbound};
 
 const DISMISSAL_TIMEOUT: Duration = Duration::from_secs(1);
 /// A node that leaves this much unread is not taking part.
@@ -163,7 +163,8 @@ impl Roster {
         self.blocked.next().await.map(|id| self.unflushed.push(id))
     }
 
-    pub(super) async fn dismiss(mut self, cause: Option<String>) {
+    /// Lets the nodes close first: what they say to a closed connection resets it, which can destroy the `Bye`.
+    pub(super) async fn dismiss(mut self, cause: Option<String>, inbox: &mut mpsc::Receiver<Inbound>) {
         for id in 0..self.nodes.len() {
             // A node that cannot be told sees its connection close.
             let _ = self.send(id as AmoebotId, 0, ToNode::Bye(cause.clone()));
@@ -173,7 +174,48 @@ impl Roster {
             while self.unblocked().await.is_some() {
                 self.flush();
             }
+            while !self.ids.is_empty()
+                && let Some(inbound) = inbox.recv().await
+            {
+                if let Inbound::Closed(connection, _) = inbound {
+                    self.ids.remove(&connection);
+                }
+            }
         })
         .await;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::pin::pin;
+
+    use amoebot_protocol::control::Hello;
+    use tokio::net::{TcpListener, TcpStream};
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_dismissed_node_is_left_to_close_first() {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let address = listener.local_addr().unwrap();
+        let (_, writer) = TcpStream::connect(address).await.unwrap().into_split();
+        writer.writable().await.unwrap();
+        let hello = Hello { token: String::new(), pid: 1, address };
+        let mut roster = Roster::default();
+        roster.admit(Applicant {
+            connection: 7,
+            hello,
+            declaration: Err(String::new()),
+            writer,
+            hold: oneshot::channel().1,
+        });
+
+        let (door, mut inbox) = mpsc::channel(1);
+        let mut dismissal = pin!(roster.dismiss(None, &mut inbox));
+        for (closed, is_over) in [(8, false), (7, true)] {
+            door.try_send(Inbound::Closed(closed, String::new())).unwrap();
+            assert_eq!(dismissal.as_mut().now_or_never().is_some(), is_over);
+        }
     }
 }
