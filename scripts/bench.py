@@ -1,12 +1,11 @@
 #!/usr/bin/env python3
 """Measures the floor and each engine in one go, and prints the tables of docs/performance.md. Linux only.
 
-It takes about a quarter of an hour; --quick leaves out the three largest runs. System calls are counted with perf.
+It takes about half an hour; --quick leaves out the three largest runs. System calls are counted with perf.
 BINARIES names a folder with `amoebot`, `examples/floor` and `examples/counted`, to use instead of a fresh build.
 """
 
 import json
-import math
 import os
 import resource
 import shutil
@@ -16,7 +15,7 @@ import sys
 import tempfile
 import time
 import urllib.request
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +25,8 @@ BINARIES = Path(
 ).resolve()
 AMOEBOT = [str(BINARIES / "amoebot")]
 USUAL_DESCRIPTOR_LIMIT = 1024
+# One blob can take twice the messages per move of another, so a single seed would measure its layout.
+SEEDS = range(1, 6)
 COMPRESSION = "sim --atomic --algorithm compression -n 100 --layout line --max-actions 5000000"
 
 
@@ -35,11 +36,24 @@ class Run:
     cpu_seconds: float
     peak_kib: int
     result: Any
-    floor: float = math.nan
+
+    def count(self, name: str) -> int:
+        return int(self.result["counts"][name])
+
+
+@dataclass
+class Row:
+    """A run for each seed, and the floor at the time."""
+
+    runs: list[Run]
+    floor: float
+
+    def mean(self, name: str) -> float:
+        return statistics.mean(run.count(name) for run in self.runs)
 
     @property
-    def moves(self) -> int:
-        return int(self.result["counts"]["moves"])
+    def seconds(self) -> float:
+        return statistics.mean(run.seconds for run in self.runs)
 
     @property
     def floors(self) -> float:
@@ -47,7 +61,7 @@ class Run:
 
     @property
     def per_move(self) -> float:
-        return self.floors / self.moves
+        return self.floors / self.mean("moves")
 
 
 class Process:
@@ -90,8 +104,8 @@ def start_apart(arguments: str, programs: list[list[str]]) -> list[Process]:
     return [server, Process(f"node --server {server.hear('Listening on ')} --count {size}", programs[1])]
 
 
-def count(arguments: str) -> str:
-    """The cells for system calls and allocations per move. Counting slows a run, so this makes another."""
+def count(arguments: str) -> tuple[int, int, int]:
+    """Moves, system calls (0 without perf) and allocations. Counting slows a run, so this makes another."""
     calls = [Path("calls-0"), Path("calls-1")]
     for file in [*calls, Path("allocations")]:
         file.write_text("")
@@ -103,12 +117,19 @@ def count(arguments: str) -> str:
     programs = [[*([*perf, str(file)] if has_perf else []), str(BINARIES / "examples" / "counted")] for file in calls]
     processes = start_apart(arguments, programs) if arguments.startswith("run") else [Process(arguments, programs[0])]
     first, *_ = [process.finish() for process in processes]
-    moves = first.moves
     total = sum(
         int(line.split(",")[0]) for file in calls for line in file.read_text().splitlines() if "syscalls" in line
     )
-    allocations = sum(map(int, Path("allocations").read_text().split()))
-    return (f"{total / moves:.1f}" if has_perf else "no perf") + f" | {allocations / moves:.1f}"
+    return first.count("moves"), total, sum(map(int, Path("allocations").read_text().split()))
+
+
+def counted_cells(command: str) -> str:
+    moves, calls, allocations = map(sum, zip(*(count(seeded(command, seed)) for seed in SEEDS), strict=True))
+    return (f"{calls / moves:.1f}" if calls else "no perf") + f" | {allocations / moves:.1f}"
+
+
+def seeded(command: str, seed: int) -> str:
+    return f"{command} --seed {seed} --json"
 
 
 def measure_floor() -> float:
@@ -116,34 +137,38 @@ def measure_floor() -> float:
 
 
 def typical_run(arguments: str) -> Run:
-    """The median of as many runs, up to 11, as start within a minute.
-
-    A shared machine's speed drifts, so the floor is taken before and after. The lower flatters the run less.
-    """
-    floor = measure_floor()
+    """The median of as many runs, up to 7, as start within ten seconds."""
     runs: list[Run] = []
-    while len(runs) < 11 and sum(run.seconds for run in runs) < 60:
+    while len(runs) < 7 and sum(run.seconds for run in runs) < 10:
         runs.append(Process(arguments).finish())
-    return replace(sorted(runs, key=lambda run: run.seconds)[len(runs) // 2], floor=min(floor, measure_floor()))
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
 
 
-def engines(is_quick: bool) -> dict[str, Run]:
+def measure(command: str) -> Row:
+    """A shared machine's speed drifts, so the floor is taken before and after. The lower flatters the runs less."""
+    floor = measure_floor()
+    runs = [typical_run(seeded(command, seed)) for seed in SEEDS]
+    return Row(runs, min(floor, measure_floor()))
+
+
+def engines(is_quick: bool) -> dict[str, Row]:
     large = ["run -n 5000", "sim -n 20000", "sim --atomic -n 100000"]
-    rows = ["run -n 19", "run -n 500", "run -n 500 --trace trace.jsonl", "run -n 1000", large[0]]
-    rows += ["sim -n 1000", large[1], "sim --atomic -n 1000", large[2], COMPRESSION]
-    print("| Command | Time | Floor | Moves | Floors per move | Messages | System calls | Allocations |")
-    print("|---" * 8 + "|")
-    runs = {}
-    for row in (row for row in rows if not (is_quick and row in large)):
-        arguments = f"{row} --seed 1 --json"
-        run = runs[row] = typical_run(arguments)
-        messages, counts = run.result["counts"]["messages"] / run.moves, "|" if row in large else count(arguments)
+    commands = ["run -n 19", "run -n 500", "run -n 500 --trace trace.jsonl", "run -n 1000", large[0]]
+    commands += ["sim -n 1000", large[1], "sim --atomic -n 1000", large[2], COMPRESSION]
+    print("| Command | Time | Floor | Moves | Floors per move | By seed | Messages | System calls | Allocations |")
+    print("|---" * 9 + "|")
+    rows = {}
+    for command in (command for command in commands if not (is_quick and command in large)):
+        row = rows[command] = measure(command)
+        least, *_, most = sorted(Row([run], row.floor).per_move for run in row.runs)
+        digits = 0 if least > 10 else 2
         print(
-            f"| `{row}` | {run.seconds:.2f} s | {run.floor * 1e6:.0f} µs | {run.moves:,} | {run.per_move:.2f} "
-            f"| {messages:.0f} | {counts} |",
+            f"| `{command}` | {row.seconds:.2f} s | {row.floor * 1e6:.0f} µs | {row.mean('moves'):,.0f} "
+            f"| {row.per_move:.{digits}f} | {least:.{digits}f} to {most:.{digits}f} "
+            f"| {row.mean('messages') / row.mean('moves'):.0f} | {'|' if command in large else counted_cells(command)} |",
             flush=True,
         )
-    return runs
+    return rows
 
 
 def server_and_memory() -> tuple[float, float]:
@@ -154,10 +179,10 @@ def server_and_memory() -> tuple[float, float]:
     pss = statistics.mean(kib(pid, "smaps_rollup", "Pss") for pid in [server.child.pid, *family(nodes.child.pid)])
     run = server.finish()
     nodes.finish()
-    return run.cpu_seconds / run.moves, pss
+    return run.cpu_seconds / run.count("moves"), pss
 
 
-def targets(runs: dict[str, Run], pss: float, peak_kib: int | None) -> None:
+def targets(runs: dict[str, Row], pss: float, peak_kib: int | None) -> None:
     def row(name: str, figure: float, bound: str) -> None:
         side, number = bound.rsplit(" ", 1)
         is_met = figure <= float(number) if side == "at most" else figure >= float(number)
@@ -182,9 +207,9 @@ def targets(runs: dict[str, Run], pss: float, peak_kib: int | None) -> None:
         row("`sim -n 20000`: peak KiB per amoebot", peak_kib / 20000, "at most 4")
     row("`sim --atomic -n 1000`: floors per move", runs["sim --atomic -n 1000"].per_move, "at most 0.2")
     growth("sim --atomic -n 100000", "sim --atomic -n 1000", "at most 2")
-    activations = runs[COMPRESSION].result["counts"]["actions"] / runs[COMPRESSION].floors
+    activations = runs[COMPRESSION].mean("actions") / runs[COMPRESSION].floors
     row("`compression`: activations per floor", activations, "at least 100")
-    search = typical_run("explore --runs 5000 --seed 1 --json")
+    search = measure("explore --runs 5000")
     row(f"`explore`: runs a second, at a floor of {search.floor * 1e6:.0f} µs", 5000 / search.seconds, "at least 1000")
 
 
