@@ -1,11 +1,12 @@
 #!/usr/bin/env python3
 """Measures the floor and each engine in one go, and prints the tables of docs/performance.md. Linux only.
 
-It takes about half an hour; --quick leaves out the three largest runs. System calls are counted with perf.
+It takes about twenty minutes; --quick leaves out the three largest runs. System calls are counted with perf.
 BINARIES names a folder with `amoebot`, `examples/floor` and `examples/counted`, to use instead of a fresh build.
 """
 
 import json
+import math
 import os
 import resource
 import shutil
@@ -15,7 +16,7 @@ import sys
 import tempfile
 import time
 import urllib.request
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,7 @@ class Run:
     cpu_seconds: float
     peak_kib: int
     result: Any
+    floor: float = math.nan
 
     def count(self, name: str) -> int:
         return int(self.result["counts"][name])
@@ -43,10 +45,9 @@ class Run:
 
 @dataclass
 class Row:
-    """A run for each seed, and the floor at the time."""
+    """A run for each seed."""
 
     runs: list[Run]
-    floor: float
 
     def mean(self, name: str) -> float:
         return statistics.mean(run.count(name) for run in self.runs)
@@ -57,7 +58,11 @@ class Row:
 
     @property
     def floors(self) -> float:
-        return self.seconds / self.floor
+        return statistics.mean(run.seconds / run.floor for run in self.runs)
+
+    @property
+    def floor(self) -> float:
+        return self.seconds / self.floors
 
     @property
     def per_move(self) -> float:
@@ -144,23 +149,28 @@ def typical_run(arguments: str) -> Run:
     return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
 
 
-def measure(command: str) -> Row:
-    """A shared machine's speed drifts, so the floor is taken before and after. The lower flatters the runs less."""
-    floor = measure_floor()
-    runs = [typical_run(seeded(command, seed)) for seed in SEEDS]
-    return Row(runs, min(floor, measure_floor()))
+def measure(commands: list[str]) -> dict[str, Row]:
+    """A shared machine's speed drifts, so the commands take turns, with the floor between them."""
+    rows = {command: Row([]) for command in commands}
+    after = measure_floor()
+    for seed in SEEDS:
+        print(f"Seed {seed} of {len(SEEDS)}", file=sys.stderr)
+        for command, row in rows.items():
+            before, run, after = after, typical_run(seeded(command, seed)), measure_floor()
+            # The lower flatters the run less.
+            row.runs.append(replace(run, floor=min(before, after)))
+    return rows
 
 
 def engines(is_quick: bool) -> dict[str, Row]:
     large = ["run -n 5000", "sim -n 20000", "sim --atomic -n 100000"]
     commands = ["run -n 19", "run -n 500", "run -n 500 --trace trace.jsonl", "run -n 1000", large[0]]
     commands += ["sim -n 1000", large[1], "sim --atomic -n 1000", large[2], COMPRESSION]
+    rows = measure([command for command in commands if not (is_quick and command in large)])
     print("| Command | Time | Floor | Moves | Floors per move | By seed | Messages | System calls | Allocations |")
     print("|---" * 9 + "|")
-    rows = {}
-    for command in (command for command in commands if not (is_quick and command in large)):
-        row = rows[command] = measure(command)
-        least, *_, most = sorted(Row([run], row.floor).per_move for run in row.runs)
+    for command, row in rows.items():
+        least, *_, most = sorted(Row([run]).per_move for run in row.runs)
         digits = 0 if least > 10 else 2
         print(
             f"| `{command}` | {row.seconds:.2f} s | {row.floor * 1e6:.0f} µs | {row.mean('moves'):,.0f} "
@@ -209,7 +219,7 @@ def targets(runs: dict[str, Row], pss: float, peak_kib: int | None) -> None:
     growth("sim --atomic -n 100000", "sim --atomic -n 1000", "at most 2")
     activations = runs[COMPRESSION].mean("actions") / runs[COMPRESSION].floors
     row("`compression`: activations per floor", activations, "at least 100")
-    search = measure("explore --runs 5000")
+    (search,) = measure(["explore --runs 5000"]).values()
     row(f"`explore`: runs a second, at a floor of {search.floor * 1e6:.0f} µs", 5000 / search.seconds, "at least 1000")
 
 
