@@ -67,6 +67,9 @@ pub trait Immediate {
 
     fn ports(&self) -> Arc<PortTable>;
 
+    /// `None` if it takes a snapshot to tell.
+    fn touches_expanded(&self) -> Option<bool>;
+
     fn random(&self) -> u64;
 
     fn expand(&self, port: Edge) -> Result<(), Failure>;

@@ -99,6 +99,12 @@ impl Immediate for SharedStage {
         self.0.borrow_mut().table()
     }
 
+    fn touches_expanded(&self) -> Option<bool> {
+        let stage = self.0.borrow();
+        stage.deed.looked_at.ports.set(true);
+        stage.world.touches_expanded(stage.turn.id).filter(|_| stage.turn.hidden.is_empty())
+    }
+
     fn random(&self) -> u64 {
         self.0.borrow_mut().draws.next()
     }

@@ -46,6 +46,18 @@ impl World {
         self.span(id, port).and_then(|(from, to)| self.connected(id, from, to))
     }
 
+    /// Whether a neighbour is expanded, in the usual case.
+    #[inline(always)]
+    pub(crate) fn touches_expanded(&self, id: AmoebotId) -> Option<bool> {
+        let is_expanded =
+            |other| other != id && self.figures.get(other as usize).is_some_and(|other| other.tail.is_some());
+        let look_round = |site| {
+            let cell = self.usual_cell(site)?;
+            Some(Way::ALL.into_iter().any(|way| is_expanded(self.owners.beside(cell, way).id())))
+        };
+        Some(look_round(self[id].head)? || self[id].tail.map_or(Some(false), look_round)?)
+    }
+
     /// Puts the ports of `id` into `table`. `link` names the link to a neighbour, or hides the neighbour.
     #[inline(always)]
     pub(crate) fn fill_ports(&self, id: AmoebotId, link: impl Fn(AmoebotId) -> Option<LinkId>, table: &mut PortTable) {
@@ -156,6 +168,8 @@ mod tests {
                 let mut general = PortTable { ports: Default::default(), ..quick.clone() };
                 world.fill_ports_in_general(id, |neighbour| Some(neighbour.into()), &mut general);
                 assert_eq!(quick, general);
+                let touches_expanded = general.contacts().any(|(_, contact)| contact.other_end.is_some());
+                assert_ne!(world.touches_expanded(id), Some(!touches_expanded));
                 assert_eq!(
                     quick.tail,
                     world[id].tail.and_then(|tail| world.space.bearing(world[id].compass, world[id].head, tail))

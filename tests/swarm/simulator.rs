@@ -24,8 +24,12 @@ fn one_seed_gives_the_same_bytes_every_time_and_another_seed_does_not() {
 #[test]
 fn tracing_does_not_change_a_simulation() {
     let swarm = Swarm::new().seed(3).set("delay", "exp:1ms").set("move-time", "0..2ms");
-    for engine in [Engine::Sim, Engine::Atomic] {
-        assert_eq!(engine.traced(&swarm).report, engine.run(&swarm).unwrap());
+    // Untraced, the atomic engine takes short cuts, and compression has one of its own.
+    let compression = Swarm::new().seed(3).set("algorithm", "compression").set("max-actions", 3000);
+    for swarm in [swarm, compression.set("concurrency", "sequential")] {
+        for engine in [Engine::Sim, Engine::Atomic] {
+            assert_eq!(engine.traced(&swarm).report, engine.run(&swarm).unwrap());
+        }
     }
 }
 

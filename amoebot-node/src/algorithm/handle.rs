@@ -15,7 +15,7 @@ use amoebot_protocol::{
 
 use futures::FutureExt;
 
-use super::{ActionError, Direction, LockSet, Port, Ports, Readable, Result, Storable, Var, call::Line};
+use super::{ActionError, Contact, Direction, LockSet, Port, Ports, Readable, Result, Storable, Var, call::Line};
 use crate::host::{Host, Immediate};
 
 /// What a guard can do: Connected and Read.
@@ -40,10 +40,17 @@ impl View {
         self.0.call(
             |line| Some(Ok(Ports { table: line.immediate.as_ref()?.ports(), host: None })),
             || Operation::Snapshot,
-            |line, reply| match reply {
-                Reply::Ports(table) => Ok(Ports { table, host: Some(line.host.clone()) }),
-                other => Err(unexpected(&other)),
-            },
+            snapshot,
+        )
+    }
+
+    /// Whether a snapshot shows an expanded neighbour. The atomic engine can tell without making one.
+    #[inline(always)]
+    pub(crate) fn touches_expanded(&mut self) -> impl Future<Output = Result<bool>> {
+        self.0.call(
+            |line| line.immediate.as_ref()?.touches_expanded().map(Ok),
+            || Operation::Snapshot,
+            |line, reply| Ok(snapshot(line, reply)?.contacts().any(Contact::is_expanded)),
         )
     }
 
@@ -132,6 +139,13 @@ impl View {
                 None => self.0.host.resume().map(drop),
             },
         )
+    }
+}
+
+fn snapshot(line: &Line, reply: Reply) -> Result<Ports> {
+    match reply {
+        Reply::Ports(table) => Ok(Ports { table, host: Some(line.host.clone()) }),
+        other => Err(unexpected(&other)),
     }
 }
 

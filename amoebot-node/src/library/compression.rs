@@ -10,7 +10,7 @@
 use amoebot_protocol::setup::{Concurrency, Fairness, Site};
 
 use crate::{
-    algorithm::{Actions, Algorithm, Amoebot, Configuration, Contact, Direction, EXPANDED, End, Ports, Result},
+    algorithm::{Actions, Algorithm, Amoebot, Configuration, Direction, EXPANDED, End, Ports, Result},
     memory,
 };
 
@@ -45,18 +45,14 @@ async fn try_a_site(a: &mut Amoebot) -> Result<()> {
     if a.parameter("yield") == 0.0 {
         return a.expand(port).await;
     }
-    if has_expanded_neighbour(&a.ports().await?) {
+    if a.touches_expanded().await? {
         return Ok(());
     }
     a.expand(port).await?;
-    if has_expanded_neighbour(&a.ports().await?) {
+    if a.touches_expanded().await? {
         a.write_own(CROWDED, true).await?;
     }
     Ok(())
-}
-
-fn has_expanded_neighbour(ports: &Ports) -> bool {
-    ports.contacts().any(Contact::is_expanded)
 }
 
 async fn decide(a: &mut Amoebot) -> Result<()> {
