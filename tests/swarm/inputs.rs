@@ -131,6 +131,9 @@ fn bad_flags_are_refused_and_no_file_is_harmed() {
         ("run --layout layout.csv -n 4", "4 were asked for, but the layout has 3"),
         ("run --layout layout.csv --svg layout.csv", "it is an input"),
         ("run --svg nowhere/out.svg", "cannot write nowhere/out.svg"),
+        ("run --svg nowhere/", "cannot write nowhere/"),
+        ("run --svg layout.csv/out.svg", "cannot write layout.csv/out.svg"),
+        (&format!("run --svg {}", "n".repeat(300)), "too long"),
         ("run --layout /dev/zero", "limit of 64 MiB"),
         ("server --listen nonsense", "--listen"),
         ("node --server nonsense", "a host and a port"),
@@ -144,6 +147,18 @@ fn bad_flags_are_refused_and_no_file_is_harmed() {
         [CLEAN, "kept"],
         ["layout.csv", "old.jsonl"].map(|name| std::fs::read_to_string(folder.path(name)).unwrap())
     );
+}
+
+#[test]
+fn commands_that_start_together_can_vet_the_same_output() {
+    let folder = Folder::new();
+    let output = folder.path("failure-1.json");
+    std::thread::scope(|scope| {
+        for _ in 0..4 {
+            scope.spawn(|| (0..2000).for_each(|_| lattice_server::scenario::check_writable(&output, &[]).unwrap()));
+        }
+    });
+    assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 0);
 }
 
 #[test]

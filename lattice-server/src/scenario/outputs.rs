@@ -1,8 +1,10 @@
 //! What a run leaves behind: the result, a picture and a trace.
 
 use std::{
-    fs::{self, OpenOptions},
+    fs::{self, File, OpenOptions},
+    io::ErrorKind,
     num::NonZeroU64,
+    os::unix::ffi::OsStrExt,
     path::{Path, PathBuf},
 };
 
@@ -136,6 +138,7 @@ impl Outputs {
 pub fn check_writable(path: &Path, inputs: &[&Path]) -> Result<(), Error> {
     let refuse =
         |cause: &dyn std::fmt::Display| Error::bad_input(format_args!("cannot write {}", path.display()), cause);
+    let names_a_file = path.file_name().is_some_and(|name| path.as_os_str().as_bytes().ends_with(name.as_bytes()));
     match path.canonicalize() {
         Ok(real) if inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == real)) => {
             Err(refuse(&"it is an input of this command"))
@@ -144,11 +147,11 @@ pub fn check_writable(path: &Path, inputs: &[&Path]) -> Result<(), Error> {
         Ok(real) if !real.is_file() && !real.is_dir() => Ok(()),
         Ok(_) => OpenOptions::new().append(true).open(path).map(drop).map_err(|error| refuse(&error)),
         Err(_) if path.is_symlink() => Ok(()),
-        Err(_) => OpenOptions::new()
-            .write(true)
-            .create_new(true)
-            .open(path)
-            .and_then(|_| fs::remove_file(path))
-            .map_err(|error| refuse(&error)),
+        Err(error) if error.kind() == ErrorKind::NotFound && names_a_file => {
+            // Another name, since a command that runs alongside may be checking or writing this one.
+            let probe = path.with_file_name(format!(".amoebot-{:016x}", rand::random::<u64>()));
+            File::create_new(&probe).and_then(|_| fs::remove_file(&probe)).map_err(|error| refuse(&error))
+        }
+        Err(error) => Err(refuse(&error)),
     }
 }
